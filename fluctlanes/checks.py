@@ -1,0 +1,111 @@
+"""Checks of what users pass in, and the limits on the size of a job."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+from .errors import InputError
+
+MAX_VEHICLES = 10**8
+MAX_LANES = 64
+MAX_MODES = 10**6
+MAX_REPLICAS = 10**5
+MAX_WORKERS = 4096
+MAX_STEPS = 10**11  # of one replica
+MAX_WORK = 10**15  # vehicle-steps or grid-point-steps of one run
+MAX_BYTES = 4 * 2**30  # each of: saved output, working memory
+
+
+def brief(value: object) -> str:
+    """The value as a message shows it: NumPy scalars plain, long things cut."""
+    if getattr(value, "shape", None) == ():
+        value = value.item()  # type: ignore[attr-defined]
+    if isinstance(value, int) and value.bit_length() > 200:
+        return f"an integer of {value.bit_length()} bits"
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def _real(value: Any) -> float:
+    """The value as a float, or NaN if it is not a real number."""
+    if getattr(value, "shape", None) == ():  # NumPy and xarray scalars
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return math.nan
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf
+
+
+def number(name: str, value: object, low: float = 0.0, high: float = 1e15) -> float:
+    result = _real(value)
+    if not low <= result <= high:
+        raise InputError(
+            f"{name} is {brief(value)}, but must be a number from {low:g} to {high:g}."
+        )
+    return result + 0.0  # -0.0 would give equal models different text
+
+
+def positive(name: str, value: object, high: float = 1e15) -> float:
+    result = _real(value)
+    if not 1e-100 < result <= high:
+        raise InputError(
+            f"{name} is {brief(value)}, but must be a number above 0 and at most {high:g}."
+        )
+    return result
+
+
+def count(name: str, value: object, low: int, high: int) -> int:
+    result = _real(value)
+    if not (low <= result <= high and result.is_integer()):
+        raise InputError(
+            f"{name} is {brief(value)}, but must be a whole number from {low} to {high:,}."
+        )
+    return int(result)
+
+
+def flag(name: str, value: Any) -> bool:
+    if getattr(value, "shape", None) == ():
+        value = value.item()
+    if not isinstance(value, bool):
+        raise InputError(f"{name} is {brief(value)}, but must be True or False.")
+    return value
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
+    """' Did you mean ...?' for the nearest known word, or nothing if none is near."""
+    near = difflib.get_close_matches(str(word).lower(), list(known), n=1)
+    return f" Did you mean {near[0]!r}?" if near else ""
+
+
+def choice(name: str, value: object, allowed: Iterable[str]) -> str:
+    allowed = list(allowed)
+    if not isinstance(value, str) or value not in allowed:
+        raise InputError(
+            f"{name} is {brief(value)}, but must be one of {', '.join(allowed)}."
+            + suggestion(value, allowed)
+        )
+    return str(value)
+
+
+def memory(what: str, floats: float, remedy: str) -> None:
+    """Refuse to hold this many 8-byte numbers, before they are allocated."""
+    if 8 * floats > MAX_BYTES:
+        raise InputError(
+            f"{what} would take about {8 * floats / 2**30:.3g} GiB; "
+            f"the limit is {MAX_BYTES / 2**30:g} GiB. {remedy}"
+        )
+
+
+def work(steps: float, per_step: float, remedy: str) -> None:
+    """Refuse a run that could not finish."""
+    if steps > MAX_STEPS or steps * per_step > MAX_WORK:
+        raise InputError(
+            f"The run would take about {steps:.2g} steps and {steps * per_step:.2g} updates; "
+            f"the limits are {MAX_STEPS:.0e} and {MAX_WORK:.0e}. {remedy}"
+        )
