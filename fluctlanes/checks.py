@@ -8,6 +8,8 @@ import numbers
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from .errors import InputError
 
 MAX_VEHICLES = 10**8
@@ -26,7 +28,7 @@ def brief(value: object) -> str:
         value = value.item()  # type: ignore[attr-defined]
     if isinstance(value, int) and value.bit_length() > 200:
         return f"an integer of {value.bit_length()} bits"
-    text = repr(value)
+    text = " ".join(repr(value).split())
     return text if len(text) <= 60 else text[:57] + "..."
 
 
@@ -67,6 +69,17 @@ def count(name: str, value: object, low: int, high: int) -> int:
             f"{name} is {brief(value)}, but must be a whole number from {low} to {high:,}."
         )
     return int(result)
+
+
+def real_array(name: str, value: object) -> np.ndarray:
+    """A float copy of an array of finite real numbers."""
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError):
+        array = np.array(None)
+    if array.dtype.kind not in "fiu" or not np.isfinite(array).all():
+        raise InputError(f"{name} is {brief(value)}, but must hold finite real numbers only.")
+    return array.astype(float)
 
 
 def flag(name: str, value: Any) -> bool:

@@ -1,0 +1,166 @@
+"""The conventions of result Datasets: one name for each quantity, and the attributes."""
+
+from __future__ import annotations
+
+import json
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from . import checks
+from .errors import AccuracyWarning, InputError
+from .linear import equispaced_velocity
+from .model import Model, parameters
+from .version import FORMAT_VERSION, VERSION
+
+Variables = dict[str, Any]  # name -> scalar, or (dimensions, array)
+
+MEANINGS = {
+    "equispaced_velocity": "velocity of equally filled, equispaced lanes, V*",
+    "velocity": "mean velocity, V",
+    "slowdown": "slow-down, V* - V",
+    "lane_velocity": "mean velocity of each lane",
+    "lane_slowdown": "slow-down of each lane",
+    "spectrum": "mean squared Fourier amplitude of the density fluctuation",
+    "slowdown_tail": "part of the slow-down that theory supplies above the cutoff",
+    "slowdown_slow_limit": "exact slow-down as the rate tends to 0 from above",
+    "slowdown_fast_limit": "exact slow-down as the rate tends to infinity",
+    "growth_rate": "growth rate of a small wave on uniform flow",
+    "wave_speed": "speed of a small wave on uniform flow",
+    "lane_covariance": "covariance of one Fourier mode between two lanes",
+    "mode_covariance_real": "real part of the covariance of mode k with its partner",
+    "mode_covariance_imag": "imaginary part of the covariance of mode k with its partner",
+    "mode_correlation": "modulus of the correlation coefficient of mode k with its partner",
+    "clipped_share": "share of grid points where the noise's variance was clipped at zero",
+    "step_error": "estimated bias of the slow-down from the time step",
+    "cutoff_error": "slow-down at this cutoff minus that at half of it",
+    "lna_error": "relative error of the predicted slow-down, theory / particles - 1",
+    "position": "position of each vehicle on the ring",
+    "vehicle_lane": "lane of each vehicle",
+    "density": "lane density; its integrals over all lanes add up to 1",
+    "mode_real": "real part of the Fourier coefficient of the lane density",
+    "mode_imag": "imaginary part of the Fourier coefficient of the lane density",
+}
+_COUNTED = ("lane", "other_lane", "lane_mode", "k", "replica", "vehicle")
+
+
+def default_modes(model: Model) -> int:
+    """n/2, the shortest wave that a lane of n vehicles can carry."""
+    return max(1, model.vehicles // (2 * model.lanes))
+
+
+def reported_modes(model: Model, modes: int | None, per_mode: int) -> int:
+    """The checked `modes` option of a deterministic solver that holds so many numbers a mode."""
+    if modes is None:
+        modes = min(default_modes(model), 4096)
+    modes = checks.count("modes", modes, 0, checks.MAX_MODES)
+    checks.memory(
+        f"The result with modes = {modes}", per_mode * (modes + 1), "Ask for fewer modes."
+    )
+    return modes
+
+
+def velocities(
+    model: Model, lane_slowdown: np.ndarray, slowdown: Any = None, leading: tuple[str, ...] = ()
+) -> Variables:
+    """The velocity variables; without `slowdown`, the road's is the mean of the lanes'."""
+    if slowdown is None:
+        slowdown = lane_slowdown.mean(-1)
+    star = equispaced_velocity(model)
+    return {
+        "velocity": (leading, star - slowdown),
+        "slowdown": (leading, slowdown),
+        "lane_velocity": ((*leading, "lane"), star - lane_slowdown),
+        "lane_slowdown": ((*leading, "lane"), lane_slowdown),
+    }
+
+
+def velocity_errors(lane_stderr: np.ndarray, stderr: Any) -> Variables:
+    return {
+        **dict.fromkeys(("velocity_stderr", "slowdown_stderr"), ((), stderr)),
+        **dict.fromkeys(("lane_velocity_stderr", "lane_slowdown_stderr"), ("lane", lane_stderr)),
+    }
+
+
+def dataset(
+    solver: str,
+    model: Model,
+    options: Mapping[str, Any],
+    variables: Variables,
+    coords: Mapping[str, Any] | None = None,
+    notes: Iterable[str] = (),
+    complete: bool = True,
+) -> xr.Dataset:
+    """Label the variables, record how they were made, and issue each note as a warning."""
+    result = xr.Dataset({"equispaced_velocity": equispaced_velocity(model), **variables}, coords)
+    unlabelled = [dim for dim in _COUNTED if dim in result.dims and dim not in result.coords]
+    result = result.assign_coords({dim: np.arange(result.sizes[dim]) for dim in unlabelled})
+    for name, variable in result.variables.items():
+        quantity = str(name).removesuffix("_stderr")
+        if quantity in MEANINGS:
+            prefix = "" if quantity == name else "standard error of: "
+            variable.attrs["long_name"] = prefix + MEANINGS[quantity]
+
+    notes = list(notes)
+    names = [name for name in ("equispaced_velocity", "lane_velocity") if name in result]
+    slowest = min(np.fmin.reduce(result[name].values, axis=None, initial=1.0) for name in names)
+    if slowest < 0:
+        notes.append(
+            f"Traffic runs backwards (velocity {slowest:.3g}): beta = {model.beta:g} is too large "
+            f"for a physical road. Keep beta below about {2 * np.pi * model.lanes:.3g}."
+        )
+    notes = list(dict.fromkeys(notes))
+    result.attrs = attributes(solver, model, options, notes, complete)
+    for note in notes:
+        warnings.warn(note, AccuracyWarning, stacklevel=3)
+    return result
+
+
+def attributes(
+    solver: str, model: Model, options: Mapping[str, Any], notes: Iterable[str], complete: bool
+) -> dict[str, Any]:
+    """netCDF has no None, bool or long integer, so settings are JSON and the seed is text."""
+    return {
+        "solver": solver,
+        "model": json.dumps(parameters(model)),
+        "options": json.dumps(dict(options)),
+        **({"seed": str(options["seed"])} if "seed" in options else {}),
+        "warnings": json.dumps(list(notes)),
+        "complete": int(complete),
+        "version": VERSION,
+        "format_version": FORMAT_VERSION,
+    }
+
+
+def _recorded(result: xr.Dataset, name: str) -> Any:
+    try:
+        return json.loads(result.attrs[name])
+    except (AttributeError, KeyError, TypeError, ValueError):
+        raise InputError(
+            f"This {type(result).__name__} has no readable {name!r} attribute. "
+            "Pass a Dataset as a fluctlanes solver or fl.load returned it."
+        ) from None
+
+
+def model_of(result: xr.Dataset) -> Model:
+    return Model().replace(**_recorded(result, "model"))
+
+
+def options_of(result: xr.Dataset) -> dict[str, Any]:
+    return _recorded(result, "options")
+
+
+def notes_of(result: xr.Dataset) -> list[str]:
+    return _recorded(result, "warnings")
+
+
+def require(result: xr.Dataset, names: Iterable[str], remedy: str) -> None:
+    """Refuse a result that lacks one of these variables."""
+    if not isinstance(result, xr.Dataset):
+        raise InputError(f"Expected a result Dataset, not {type(result).__name__}. {remedy}")
+    for name in names:
+        if name not in result.variables:
+            raise InputError(f"This result has no {name!r}. {remedy}")

@@ -1,0 +1,67 @@
+"""Sums a slowly decaying function over all positive integers.
+
+Smooth windows split the sum into octaves. That makes oscillating tails vanish quickly, and
+lets a stride stand in for the millions of terms in an octave of a long ring.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+Terms = Callable[[np.ndarray], np.ndarray]  # k -> terms, with k along the last axis
+
+TOLERANCE = 3e-10
+_FIRST = 128
+_BUDGET = 1_500_000  # terms evaluated before giving up on the tolerance
+_CHUNK = 4096
+
+
+def _window(k: np.ndarray, corner: float) -> np.ndarray:
+    """1 below corner/2 and 0 above 2 corner, to rounding."""
+    return 0.5 * np.fromiter(map(math.erfc, (6 * np.log2(k / corner)).tolist()), float, k.size)
+
+
+def _octave(terms: Terms, corner: int, stride: int) -> np.ndarray:
+    total = np.zeros(())
+    for first in range(corner // 2, 4 * corner, _CHUNK * stride):
+        k = np.arange(first, min(first + _CHUNK * stride, 4 * corner), stride).astype(float)
+        total = total + (terms(k) * (_window(k, 2 * corner) - _window(k, corner))).sum(-1)
+    return stride * total
+
+
+def sum_from_one(terms: Terms, offset: np.ndarray) -> tuple[np.ndarray, float]:
+    """offset + the sum of terms(k) over k >= 1, and an estimate of its relative error."""
+    k = np.arange(1.0, 2 * _FIRST)
+    first = terms(k) * _window(k, _FIRST)
+    total = offset + first.sum(-1)
+    floor = 1e-3 * np.abs(first).sum(-1) + 1e-290  # a sum that cancels to 0 has no relative error
+    estimate, last = total, np.zeros_like(total)
+    changes = [math.inf, math.inf]
+    spent = 0
+
+    def relative(change: np.ndarray) -> float:
+        return float(np.max(np.abs(change) / np.maximum(np.abs(total), floor), initial=0.0))
+
+    for corner in (_FIRST * 2**j for j in range(52)):
+        stride, part = corner // 16 | 1, None
+        while True:
+            spent += 4 * corner // stride
+            if spent > _BUDGET:
+                return estimate, max(changes[-2:])
+            coarse, part = part, _octave(terms, corner, stride)
+            if stride == 1 or (coarse is not None and relative(part - coarse) < TOLERANCE / 10):
+                break
+            # Successive strides share no factor pattern, so they do not alias alike.
+            stride = int(stride * 0.382) | 1
+        total = total + part
+        # A power-law tail gives octaves in geometric progression, which can be summed.
+        ratio = part / np.where(last == 0, np.inf, last)
+        ratio = np.where((ratio > 0) & (ratio < 0.75), ratio, 0.0)
+        before, estimate, last = estimate, total + part * ratio / (1 - ratio), part
+        changes.append(relative(estimate - before))
+        if max(changes[-2:]) < TOLERANCE:
+            break
+    return estimate, max(changes[-2:])
