@@ -62,9 +62,14 @@ def equispaced_velocity(model: Model) -> float:
     return 1 - deficit(model, model.vehicles / model.lanes)
 
 
+def peak(model: Model) -> float:
+    """The shape's greatest value; its inverse is the shape's width."""
+    return shape_of(model.kernel).peak
+
+
 def fastest_damping(model: Model) -> float:
     """The scale of `damping` at short waves; exactly its limit for the exponential."""
-    return model.beta * shape_of(model.kernel).peak / (2 * math.pi * model.alpha * model.lanes)
+    return model.beta * peak(model) / (2 * math.pi * model.alpha * model.lanes)
 
 
 def stationary_response(model: Model) -> Response:
@@ -124,12 +129,29 @@ def summed_slowdown(model: Model, response: Response) -> tuple[np.ndarray, list[
     return sums @ lane_modes(model.lanes)[1][:, 1:].T ** 2 / model.vehicles, notes
 
 
+def lane_slowdown(model: Model) -> tuple[np.ndarray, list[str]]:
+    """The predicted slow-down of each lane, and any warning about its accuracy."""
+    require_stable(model)
+    if not mixes(model):
+        return np.zeros(model.lanes), []
+    if model.kernel == "exponential":
+        return _exponential_slowdown(model), []
+    return summed_slowdown(model, stationary_response(model))
+
+
+def _exponential_slowdown(model: Model) -> np.ndarray:
+    alpha, beta = model.alpha, model.beta
+    vectors = lane_modes(model.lanes)[1][:, 1:]
+    kappa = (alpha**2 + beta * alpha / (2 * np.pi * model.lanes * mixing_rates(model))) ** -0.5
+    return beta / (2 * model.vehicles) * vectors**2 @ (kappa / np.tanh(np.pi * kappa))
+
+
 def require_stable(model: Model) -> None:
     """Raise, naming the modes, if uniform flow has any that grow."""
     if model.kernel == "exponential":
         return
     every = 1024
-    top = max(1e3 * shape_of(model.kernel).peak / model.alpha, 2 * every)
+    top = max(1e3 * peak(model) / model.alpha, 2 * every)
     k = np.union1d(np.arange(1, every), np.geomspace(every, top, 2048).round())
     growth = -damping(model, k)
     growing = growth > 1e-10 * fastest_damping(model)

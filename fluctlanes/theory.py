@@ -42,16 +42,9 @@ def predict(model: Model, *, modes: int | None = None) -> xr.Dataset:
     """
     check_model(model)
     modes = results.reported_modes(model, modes, per_mode=4 * model.lanes)
-    linear.require_stable(model)
-    notes: list[str] = []
-    if not linear.mixes(model):
-        lane_slowdown = np.zeros(model.lanes)
-    elif model.kernel == "exponential":
-        lane_slowdown = _exponential_slowdown(model)
-    else:
-        lane_slowdown, notes = linear.summed_slowdown(model, linear.stationary_response(model))
+    slowdown, notes = linear.lane_slowdown(model)
     variables = {
-        **results.velocities(model, lane_slowdown),
+        **results.velocities(model, slowdown),
         "spectrum": (("lane", "k"), linear.stationary_spectrum(model, modes)),
         "slowdown_slow_limit": _slow_limit(model),
         "slowdown_fast_limit": _fast_limit(model),
@@ -93,15 +86,6 @@ def dispersion(model: Model, *, modes: int | None = None) -> xr.Dataset:
         "wave_speed": ("k", 1 - (kernel[0] + kernel).real / model.lanes),
     }
     return results.dataset("theory.dispersion", model, {"modes": modes}, variables)
-
-
-def _exponential_slowdown(model: Model) -> np.ndarray:
-    alpha, beta = model.alpha, model.beta
-    vectors = linear.lane_modes(model.lanes)[1][:, 1:]
-    kappa = (
-        alpha**2 + beta * alpha / (2 * np.pi * model.lanes * linear.mixing_rates(model))
-    ) ** -0.5
-    return beta / (2 * model.vehicles) * vectors**2 @ (kappa / np.tanh(np.pi * kappa))
 
 
 def _slow_limit(model: Model) -> float:

@@ -1,0 +1,1 @@
+"""What both simulators share: seeds, time scales, threads, progress and error bars."""

@@ -1,0 +1,48 @@
+"""Time averages and their standard errors, by batch means.
+
+Each replica adds to a few consecutive blocks as it runs. At the end these merge into at least
+32 batches in all, each as long as possible, whose scatter gives the error.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+BATCHES = 32
+_BLOCKS_PER_BATCH = 4  # so that an interrupted run still has batches
+
+
+def batches_per_replica(replicas: int) -> int:
+    return -(-BATCHES // replicas)
+
+
+def blocks_per_replica(replicas: int) -> int:
+    return _BLOCKS_PER_BATCH * batches_per_replica(replicas)
+
+
+def estimate(sums: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Σ sums / Σ weights over the axes (replica, block), and its standard error.
+
+    `weights` has the leading axes of `sums`. The error carries Student's factor, so that
+    ±1.96 errors is a 95% interval. It is infinite with one batch, and the mean is NaN with none.
+    """
+    weights = weights.reshape(weights.shape + (1,) * (sums.ndim - weights.ndim))
+    reached = np.flatnonzero(weights.any(axis=(0, *range(2, weights.ndim))))
+    filled = reached[-1] + 1 if reached.size else 1
+    per_replica = min(batches_per_replica(len(sums)), filled)
+    starts = np.arange(per_replica) * filled // per_replica
+    sums, weights = (np.add.reduceat(array, starts, axis=1) for array in (sums, weights))
+
+    total, count = weights.sum((0, 1)), (weights > 0).sum((0, 1))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mean = sums.sum((0, 1)) / total
+        residuals = sums - mean * weights
+        squares = (residuals**2).sum((0, 1))
+        freedom = count - 1.0
+        student = 1 + 1.21 / freedom + 1.44 / freedom**2 + 2.8 / freedom**3
+        error = student * np.sqrt(squares * count / freedom) / total
+        # Slow quantities, such as the longest waves, can outlast a batch. Where neighbouring
+        # batches are significantly alike, widen the error as for an autoregressive series.
+        alike = (residuals[:, 1:] * residuals[:, :-1]).sum((0, 1)) / squares
+        alike = np.where(alike > 2 / np.sqrt(count), np.minimum(alike, 0.95), 0.0)
+    return mean, np.where(count > 1, error * np.sqrt((1 + alike) / (1 - alike)), np.inf)

@@ -1,0 +1,78 @@
+"""The time step. The linear part is exact, so only the terms left over limit it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .. import checks, linear
+from ..ensemble import timing
+from ..errors import InputError
+from . import scheme
+from .scheme import Equations
+
+
+def explicit_rate(equations: Equations, start: np.ndarray) -> float:
+    """How fast the explicitly treated terms act, for a start δφ given as (lane, k)."""
+    model, k = equations.model, np.arange(equations.modes + 1)
+    slowing = 2 * np.pi * linear.coefficients(model, k)
+    points = scheme.grid_size(equations)
+    if equations.linear:
+        density, speed = np.abs(scheme.background(equations, points)[:2]).max(1)
+    else:
+        density, speed = np.abs(np.fft.irfft([start, slowing * start], points, norm="forward")).max(
+            (1, 2)
+        )
+    if equations.edges() and not equations.linear:
+        mixing = linear.mixing_rates(model)[:, None]
+        response = mixing / (mixing + np.abs(linear.damping(model, k)))
+        power = 2 * linear.lane_spectrum(model, response).max(0) / model.vehicles
+        # Two standard deviations: rarer excursions are too brief to matter.
+        density += 2 * math.sqrt(power.sum())
+        speed += 2 * math.sqrt(power @ np.abs(slowing) ** 2)
+    return float(equations.modes * speed + density * np.abs(k * slowing).max())
+
+
+def default_step(equations: Equations, rate: float) -> float:
+    model = equations.model
+    fastest = float(np.abs(scheme.generator(equations)).max())
+    if not rate:  # exact at any step, which then only sets how often to sample
+        mixing = timing.mixing_time(model) if equations.edges() else 0.0
+        dt = mixing / 4 or 1 / (fastest or 1.0)
+    elif not equations.edges():
+        dt = 0.2 / max(rate, math.sqrt(rate * fastest))
+    else:
+        dt = (0.15 if equations.comb else 0.4) / max(rate, math.sqrt(rate * fastest))
+    return float(f"{min(dt, 1e6):.2g}")
+
+
+def resolve(equations: Equations, start: np.ndarray, dt: float | None) -> float:
+    rate = explicit_rate(equations, start)
+    if dt is None:
+        return default_step(equations, rate)
+    dt = checks.positive("dt", dt)
+    if dt * rate > 4:
+        raise InputError(
+            f"dt is {dt:g}, which is unstable: with modes = {equations.modes} it must be well below "
+            f"{4 / rate:.2g}. Leave it out to get {default_step(equations, rate):g}."
+        )
+    return dt
+
+
+def fit(schedule: timing.Schedule) -> timing.Schedule:
+    """Shorten dt to divide `save_every`, or else `duration`, and count the rest in whole steps."""
+    unit = schedule.save_every or schedule.duration
+    dt = unit / math.ceil(unit / schedule.dt * (1 - 1e-12))
+
+    def whole(time: float, rounding: float) -> float:
+        steps = time / dt
+        return (
+            time
+            if abs(steps - round(steps)) <= 1e-12 * steps
+            else math.floor(steps + rounding) * dt
+        )
+
+    return timing.Schedule(
+        dt, whole(schedule.burn_in, 1), whole(schedule.duration, 0), schedule.save_every
+    )
