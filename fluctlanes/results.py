@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
+import contextvars
 import json
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -38,12 +40,19 @@ MEANINGS = {
     "step_error": "estimated bias of the slow-down from the time step",
     "cutoff_error": "slow-down at this cutoff minus that at half of it",
     "lna_error": "relative error of the predicted slow-down, theory / particles - 1",
+    "verdict": "whether the 95% interval of lna_error is within the tolerance",
+    "linearisation_error": "slow-down of (linear SDE - nonlinear SDE) / particles",
+    "discreteness_error": "slow-down of (nonlinear SDE - particles) / particles",
+    "spectrum_error": "relative error of the predicted spectrum, theory / particles - 1",
+    "spectrum_within_k": "highest k up to which spectrum_error is within the tolerance",
+    "spectrum_misfit": "root-mean-square relative distance from the particles' spectrum",
     "position": "position of each vehicle on the ring",
     "vehicle_lane": "lane of each vehicle",
     "density": "lane density; its integrals over all lanes add up to 1",
     "mode_real": "real part of the Fourier coefficient of the lane density",
     "mode_imag": "imaginary part of the Fourier coefficient of the lane density",
 }
+_QUIET = contextvars.ContextVar("quiet", default=False)
 _COUNTED = ("lane", "other_lane", "lane_mode", "k", "replica", "vehicle")
 
 
@@ -114,9 +123,20 @@ def dataset(
         )
     notes = list(dict.fromkeys(notes))
     result.attrs = attributes(solver, model, options, notes, complete)
-    for note in notes:
-        warnings.warn(note, AccuracyWarning, stacklevel=3)
+    if not _QUIET.get():
+        for note in notes:
+            warnings.warn(note, AccuracyWarning, stacklevel=3)
     return result
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """Record notes without warning, for callers that pass them on. Safe in threads."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
 
 
 def attributes(

@@ -7,7 +7,7 @@ import math
 import numpy as np
 import xarray as xr
 
-from . import checks, linear, results
+from . import linear, results
 from .model import Model, check_model
 
 __all__ = ["dispersion", "predict"]

@@ -10,6 +10,7 @@ import ast
 import functools
 import math
 import operator
+import re
 import sys
 import warnings
 from collections.abc import Callable, Mapping
@@ -109,6 +110,18 @@ def kernel_text(kernel: object) -> str:
 def build(text: str, s: Any, table: Table = NUMPY) -> Any:
     """The expression's value at `s`, with each operation taken from `table`."""
     return fold(parse(NAMED.get(text, text)), s, table)
+
+
+def function_of_x(text: str) -> Callable[[np.ndarray], np.ndarray]:
+    """The same language for a density on the road, with x in place of s."""
+    try:
+        tree = parse(re.sub(r"\bx\b", "s", " ".join(text.split())))
+    except InputError as error:
+        reason = str(error).partition("cannot be used: ")[2]
+        raise InputError(
+            f"The density {brief(text)} cannot be used (x is read as s): {reason}"
+        ) from None
+    return np.errstate(all="ignore")(lambda x: fold(tree, x) + 0 * x)
 
 
 def fold(tree: Tree, s: Any, table: Table = NUMPY) -> Any:

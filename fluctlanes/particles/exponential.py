@@ -167,7 +167,10 @@ def _advance(
         review -= 1
         if now >= sample_time:
             for lane in range(cells.count.size):
-                x = cells.spare_y[: store.unpack(cells, lane)]
+                # The k = 0 mode needs only the number of vehicles, not where they are.
+                if sampler.sums.shape[1] > 1:
+                    store.unpack(cells, lane)
+                x = cells.spare_y[: cells.count[lane]]
                 for i in range(x.size):
                     x[i] *= flow.alpha
                 spectrum.add_lane(sampler, lane, x, changes.lane.size)

@@ -29,7 +29,7 @@ def prepare(lanes: int, modes: int, start: float, interval: float) -> Sampler:
 
 def cost(modes: int) -> float:
     """Nanoseconds a vehicle for one sample, roughly."""
-    return 30 + 0.4 * modes if modes else 8
+    return 16 + 0.35 * modes
 
 
 @inlined
@@ -42,8 +42,23 @@ def next_time(sampler: Sampler) -> float:
     return sampler.start + (index + (0.5 + index * _GOLDEN) % 1.0) * sampler.interval
 
 
+@inlined
+def _unit(x: float) -> tuple[float, float]:
+    """cos and sin of x − π, for x in [0, 2π]. Unlike the library's, these vectorise."""
+    t = (x - math.pi) * (1 / 8)
+    q = -t * t
+    cos = 1 + q * (1 / 2 + q * (1 / 24 + q * (1 / 720 + q * (1 / 40320 + q * (1 / 3628800)))))
+    sin = t + t * q * (
+        1 / 6 + q * (1 / 120 + q * (1 / 5040 + q * (1 / 362880 + q * (1 / 39916800))))
+    )
+    for _ in range(3):
+        cos, sin = cos * cos - sin * sin, 2 * cos * sin
+    return cos, sin
+
+
 @vectorised
 def add_lane(sampler: Sampler, lane: int, x: np.ndarray, vehicles: int) -> None:
+    """Add one lane's |ξ_k|². Shifting or reflecting all of x leaves that unchanged."""
     lanes, size = sampler.sums.shape
     real, imag = sampler.amplitudes[0], sampler.amplitudes[1]
     for k in range(size):
@@ -54,7 +69,7 @@ def add_lane(sampler: Sampler, lane: int, x: np.ndarray, vehicles: int) -> None:
     for first in range(0, x.size if size > 1 else 0, _BLOCK):
         part = x[first : first + _BLOCK]
         for i in range(part.size):
-            cos[i], sin[i] = math.cos(part[i]), math.sin(part[i])
+            cos[i], sin[i] = _unit(part[i])
             power_real[i], power_imag[i] = 1.0, 0.0
         for k in range(1, size):
             total_real = total_imag = 0.0

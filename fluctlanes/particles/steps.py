@@ -13,7 +13,7 @@ from ..model import Model
 from . import neighbours
 
 ORDER = {"split": 2, "euler": 1}
-_BIAS = 0.0012  # what the default step aims for, as a share of the slow-down
+_BIAS = 0.0015  # what the default step aims for, as a share of the slow-down
 
 
 def stiffness(model: Model) -> float:
@@ -51,7 +51,7 @@ def default_step(model: Model, method: str) -> float:
     if model.kernel == "exponential":
         dt = 0.5 / stiffness(model)
     else:
-        dt = 0.1 / stiffness(model)
+        dt = min(0.1 / linear.fastest_damping(model), 0.25 / stiffness(model))
     if mixing:
         dt = min(dt, max(math.sqrt(3 * _BIAS / (mixing * flattening)), _BIAS / flattening))
     if method == "euler":
@@ -83,6 +83,6 @@ def resolve(model: Model, method: str, dt: float | None) -> tuple[float, list[st
 def cost(model: Model, method: str) -> float:
     """Nanoseconds a vehicle for one step, roughly. Only schedules depend on it."""
     if model.kernel == "exponential":
-        return 20.0 if method == "euler" else 1.5
+        return 20.0 if method == "euler" else 2.5
     in_range = neighbours.reach(model) / (2 * math.pi) * model.vehicles / model.lanes
     return (2 if method == "split" else 1) * (8 + model.lanes + 2 * in_range)

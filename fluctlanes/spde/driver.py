@@ -11,7 +11,8 @@ from .. import checks, comb, results
 from ..ensemble import seeds, statistics, threads, timing
 from ..errors import InputError
 from ..model import Model, check_model
-from . import batch, noise as deviates, scheme, start, steps, summary
+from . import batch, scheme, start, steps, summary
+from . import noise as deviates
 from .batch import Batch, Plan, Record
 from .scheme import Equations
 
@@ -39,9 +40,10 @@ def simulate(
 ) -> xr.Dataset:
     """Simulate the Fourier modes of the lane densities, up to a cutoff.
 
-    The scheme is pseudo-spectral exponential Heun. Its strong order is 1 with two lanes and ½
-    with more, whose noises do not commute; without noise its order is 2. The linear equations
-    on a uniform background are exact in distribution at any step.
+    The scheme is pseudo-spectral exponential Heun. The slow-down converges with weak order 2.
+    Paths converge with strong order 1 for two lanes, tending to ½ for more, whose noises do not
+    commute; without noise the order is 2. The linear equations on a uniform background are exact
+    in distribution at any step.
 
     Parameters
     ----------
@@ -245,8 +247,7 @@ def _run(
     if equations.comb:
         coords |= comb.coordinates(comb.teeth(equations.model), equations.modes)
     if complete:
-        # With noise the order in dt may be as low as 1, and Richardson's factor is then 2.
-        factors = {"step_error": 2 if equations.noise else 4 / 3, "cutoff_error": 1}
+        factors = {"step_error": 4 / 3, "cutoff_error": 1}  # Richardson's, for weak order 2
         for name, twin in twins.items():
             variables |= summary.change(name, plan, record, twin, others[name], factors[name])
     else:

@@ -13,24 +13,27 @@ from . import scheme
 from .scheme import Equations
 
 
-def explicit_rate(equations: Equations, start: np.ndarray) -> float:
-    """How fast the explicitly treated terms act, for a start δφ given as (lane, k)."""
+def _spread(equations: Equations) -> tuple[float, float]:
+    """The standard deviations that noise gives the density and the speed, in the linear theory."""
+    if equations.linear or not equations.edges():
+        return 0.0, 0.0
     model, k = equations.model, np.arange(equations.modes + 1)
-    slowing = 2 * np.pi * linear.coefficients(model, k)
-    points = scheme.grid_size(equations)
+    mixing = linear.mixing_rates(model)[:, None]
+    response = mixing / (mixing + np.abs(linear.damping(model, k)))
+    power = 2 * linear.lane_spectrum(model, response).max(0) / model.vehicles
+    slowing = 2 * np.pi * np.abs(linear.coefficients(model, k))
+    return math.sqrt(power.sum()), math.sqrt(power @ slowing**2)
+
+
+def explicit_rate(equations: Equations, start: np.ndarray) -> float:
+    """How fast the explicitly treated terms typically act, from a start δφ as (lane, k)."""
+    k, points = np.arange(equations.modes + 1), scheme.grid_size(equations)
+    slowing = 2 * np.pi * linear.coefficients(equations.model, k)
     if equations.linear:
-        density, speed = np.abs(scheme.background(equations, points)[:2]).max(1)
+        sizes = np.abs(scheme.background(equations, points)[:2]).max(1)
     else:
-        density, speed = np.abs(np.fft.irfft([start, slowing * start], points, norm="forward")).max(
-            (1, 2)
-        )
-    if equations.edges() and not equations.linear:
-        mixing = linear.mixing_rates(model)[:, None]
-        response = mixing / (mixing + np.abs(linear.damping(model, k)))
-        power = 2 * linear.lane_spectrum(model, response).max(0) / model.vehicles
-        # Two standard deviations: rarer excursions are too brief to matter.
-        density += 2 * math.sqrt(power.sum())
-        speed += 2 * math.sqrt(power @ np.abs(slowing) ** 2)
+        sizes = np.abs(np.fft.irfft([start, slowing * start], points, norm="forward")).max((1, 2))
+    density, speed = sizes + 2 * np.array(_spread(equations))
     return float(equations.modes * speed + density * np.abs(k * slowing).max())
 
 
@@ -40,10 +43,13 @@ def default_step(equations: Equations, rate: float) -> float:
     if not rate:  # exact at any step, which then only sets how often to sample
         mixing = timing.mixing_time(model) if equations.edges() else 0.0
         dt = mixing / 4 or 1 / (fastest or 1.0)
-    elif not equations.edges():
-        dt = 0.2 / max(rate, math.sqrt(rate * fastest))
     else:
-        dt = (0.15 if equations.comb else 0.4) / max(rate, math.sqrt(rate * fastest))
+        dt = (0.33 if equations.edges() else 0.2) / max(rate, math.sqrt(rate * fastest))
+    if speed := _spread(equations)[1]:
+        # Now and then a lane's density dips below zero, and the dip deepens until the speeds in
+        # it rival the mean slowing. The equations recover, but only if the step resolves that.
+        burst = np.clip(model.beta / (2 * math.pi * model.lanes), 3 * speed, 5 * speed)
+        dt = min(dt, 0.24 / (equations.modes * burst))
     return float(f"{min(dt, 1e6):.2g}")
 
 
@@ -52,10 +58,10 @@ def resolve(equations: Equations, start: np.ndarray, dt: float | None) -> float:
     if dt is None:
         return default_step(equations, rate)
     dt = checks.positive("dt", dt)
-    if dt * rate > 4:
+    if dt * rate > 2:
         raise InputError(
-            f"dt is {dt:g}, which is unstable: with modes = {equations.modes} it must be well below "
-            f"{4 / rate:.2g}. Leave it out to get {default_step(equations, rate):g}."
+            f"dt is {dt:g}, which is unstable: with modes = {equations.modes} it must be well "
+            f"below {2 / rate:.2g}. Leave it out to get {default_step(equations, rate):g}."
         )
     return dt
 

@@ -1,0 +1,6 @@
+"""`python -m fluctlanes` is the command line."""
+
+from .cli import main
+
+if __name__ == "__main__":
+    main()
