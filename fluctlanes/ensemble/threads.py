@@ -5,15 +5,40 @@ from __future__ import annotations
 import collections
 import concurrent.futures
 import contextlib
+import contextvars
 import os
 import threading
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from .. import checks
 from .progress import bar
 
 #: Does a few hundredths of a second of work between yields, and yields its fraction done.
 Task = Iterator[float]
+
+
+class Share(NamedTuple):
+    """What solvers that run side by side in one process have in common."""
+
+    cores: threading.Semaphore  # one is held for each turn
+    cancelled: threading.Event  # stands in for Ctrl-C, which reaches only the main thread
+
+
+_SHARE: contextvars.ContextVar[Share | None] = contextvars.ContextVar("share", default=None)
+# Outside `run` they go one at a time: FFTW cannot make one plan while it destroys another.
+_PREPARING = threading.Lock()
+
+
+@contextlib.contextmanager
+def sharing(share: Share) -> Iterator[None]:
+    """Call a solver in here to run it beside others, on no more cores than they have in all."""
+    token = _SHARE.set(share)
+    try:
+        with _PREPARING, share.cores:
+            yield
+    finally:
+        _SHARE.reset(token)
 
 
 def cores() -> int:
@@ -31,6 +56,20 @@ def run(tasks: Sequence[Task], workers: int, progress: bool, label: str) -> bool
     The main thread only waits, so Ctrl-C never lands inside a task's turn, and the rotation
     leaves every replica about equally far.
     """
+    share = _SHARE.get()
+    if share is None:
+        alone = Share(threading.Semaphore(workers), threading.Event())
+        return _rotate(tasks, workers, progress, label, alone)
+    share.cores.release()
+    _PREPARING.release()
+    try:
+        return _rotate(tasks, workers, progress, label, share)
+    finally:
+        _PREPARING.acquire()
+        share.cores.acquire()
+
+
+def _rotate(tasks: Sequence[Task], workers: int, progress: bool, label: str, share: Share) -> bool:
     queue = collections.deque(enumerate(tasks))
     fractions = [0.0] * len(tasks)
     stop = threading.Event()
@@ -42,7 +81,10 @@ def run(tasks: Sequence[Task], workers: int, progress: bool, label: str) -> bool
             except IndexError:
                 return
             try:
-                fractions[index] = next(task)
+                with share.cores:
+                    if share.cancelled.is_set():
+                        return
+                    fractions[index] = next(task)
             except StopIteration:
                 fractions[index] = 1.0
             except BaseException:
@@ -60,7 +102,7 @@ def run(tasks: Sequence[Task], workers: int, progress: bool, label: str) -> bool
                     report(sum(fractions) / len(tasks))
                 for future in futures:
                     future.result()
-                return True
+                return not share.cancelled.is_set()
         finally:
             stop.set()
     for future in futures:

@@ -1,0 +1,144 @@
+"""Stacks the points' results along the swept parameters."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .. import checks, results
+from .points import Axes, Failure, Outcome, Point, label
+
+_MOST_NOTES = 5
+_STATUS = {"refused": "failed", "lost": "failed"}
+
+
+def check_size(numbers: float, points: int) -> None:
+    checks.memory(
+        f"The result of {points:,} points",
+        numbers * points,
+        "Use fewer points, modes or saved frames, or split the sweep.",
+    )
+
+
+def stack(grid: Axes, outcomes: Sequence[Outcome]) -> xr.Dataset:
+    """Every variable over the grid. What a point lacks is NaN, or empty text."""
+    runs = {i: run for i, run in enumerate(outcomes) if not isinstance(run, Failure)}
+    finest = max((run.sizes.get("x", 0) for run in runs.values()), default=0)
+    runs = {i: _resampled(run, finest) for i, run in runs.items()}
+    labels = _labels(list(runs.values()))
+    parts: dict[Hashable, dict[int, xr.Variable]] = {}
+    for i, run in runs.items():
+        for name, variable in run.variables.items():
+            if name not in labels:
+                parts.setdefault(name, {})[i] = variable
+    places = {
+        i: {dim: _place(labels[dim], run.variables[dim].values) for dim in run.dims}
+        for i, run in runs.items()
+    }
+
+    variables = {}
+    for name, part in parts.items():
+        first = next(iter(part.values()))
+        shape = (len(outcomes), *(len(labels[dim]) for dim in first.dims))
+        whole = len(part) == len(outcomes) and all(v.shape == shape[1:] for v in part.values())
+        text = first.dtype.kind in "UO"
+        values = np.empty(shape, object if text else first.dtype if whole else float)
+        if not whole:
+            values[...] = "" if text else np.nan
+        for i, variable in part.items():
+            values[(i, *np.ix_(*(places[i][dim] for dim in first.dims)))] = variable.values[()]
+        values = values.reshape(*map(len, grid.values()), *shape[1:])
+        variables[name] = (
+            (*grid, *first.dims),
+            values.astype(str) if text else values,
+            first.attrs,
+        )
+    result = xr.Dataset(variables, {**grid, **{dim: list(known) for dim, known in labels.items()}})
+    return result.set_coords({name for run in runs.values() for name in run.coords})
+
+
+def _labels(runs: Sequence[xr.Dataset]) -> dict[Hashable, dict[Any, int]]:
+    """For each of the solver's dimensions, where each label of any point goes."""
+    seen: dict[Hashable, list[list[Any]]] = {}
+    for run in runs:
+        for dim in run.dims:
+            own = run.variables[dim].values.tolist()
+            if own not in seen.setdefault(dim, []):
+                seen[dim].append(own)
+    labels = {}
+    for dim, lists in seen.items():
+        union = lists[0]
+        if len(lists) > 1:
+            union = list(dict.fromkeys(value for own in lists for value in own))
+            union = union if dim == "method" else sorted(union)
+        labels[dim] = {value: place for place, value in enumerate(dict.fromkeys(union))}
+    return labels
+
+
+def _place(known: dict[Any, int], own: np.ndarray) -> np.ndarray:
+    return np.array([known[value] for value in own.tolist()], int)
+
+
+def _resampled(run: xr.Dataset, points: int) -> xr.Dataset:
+    """Densities hold no modes above their cutoff, so they go onto a finer grid exactly."""
+    if run.sizes.get("x", points) == points:
+        return run
+    modes = np.fft.rfft(run.density.values, norm="forward")[..., : run.sizes["k"]]
+    density = (run.density.dims, np.fft.irfft(modes, points, norm="forward"), run.density.attrs)
+    x = 2 * np.pi * np.arange(points) / points
+    return run.drop_dims("x").assign(density=density).assign_coords(x=x)[list(run.data_vars)]
+
+
+def records(grid: Axes, points: Sequence[Point], outcomes: Sequence[Outcome]) -> results.Variables:
+    """How each point went, and all that is needed to run it again by itself."""
+    columns: dict[str, list[Any]] = {}
+    for point, outcome in zip(points, outcomes, strict=True):
+        if isinstance(outcome, Failure):
+            row = (_STATUS.get(outcome.kind, outcome.kind), outcome.reason, "{}", "[]")
+        else:
+            row = ("ok", "", outcome.attrs["options"], outcome.attrs["warnings"])
+        record: dict[str, Any] = dict(
+            zip(("status", "reason", "options", "warnings"), row, strict=True)
+        )
+        if point.seed is not None:
+            record["seed"] = np.int64(point.seed)
+        if point.solver == "validate":
+            record["runs"] = "{}" if isinstance(outcome, Failure) else outcome.attrs["runs"]
+        for name, value in record.items():
+            columns.setdefault(f"point_{name}", []).append(value)
+    shape = tuple(map(len, grid.values()))
+    return {name: (tuple(grid), np.reshape(values, shape)) for name, values in columns.items()}
+
+
+def notes(grid: Axes, points: Sequence[Point], outcomes: Sequence[Outcome]) -> list[str]:
+    """The first few failures and warnings, each with its points; the variables hold them all."""
+    failures: dict[str, list[Point]] = {}
+    warned: dict[str, list[Point]] = {}
+    unfinished = 0
+    for point, outcome in zip(points, outcomes, strict=True):
+        if not isinstance(outcome, Failure):
+            for note in json.loads(outcome.attrs["warnings"]):
+                warned.setdefault(note, []).append(point)
+        elif outcome.kind == "interrupted":
+            unfinished += 1
+        else:
+            failures.setdefault(outcome.reason, []).append(point)
+
+    lines = []
+    if unfinished:
+        lines.append(
+            f"Interrupted: this result is incomplete, with {unfinished} of {len(points)} points "
+            "still to run."
+        )
+    kinds = ((failures, "Failed at", "point_reason"), (warned, "At", "point_warnings"))
+    for messages, lead, variable in kinds:
+        for message, where in list(messages.items())[:_MOST_NOTES]:
+            others = f" and {len(where) - 1} more point(s)" if where[1:] else ""
+            lines.append(f"{lead} {label(where[0].model, grid)}{others}: {message}")
+        if len(messages) > _MOST_NOTES:
+            lines.append(f"{len(messages) - _MOST_NOTES} more messages are in {variable}.")
+    return lines

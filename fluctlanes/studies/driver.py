@@ -1,0 +1,171 @@
+"""The public sweep: makes the points, takes what the store has, runs the rest, combines them."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .. import checks, results, storage
+from ..ensemble import seeds, threads
+from ..ensemble.progress import bar
+from ..errors import InputError
+from ..model import Model, check_model
+from . import combine, execution, points, solvers
+from .points import INTERRUPTED, Failure, Outcome, Point
+from .store import Store
+
+_LOG = logging.getLogger("fluctlanes")
+
+
+def sweep(
+    solver: Callable[..., xr.Dataset],
+    model: Model,
+    grid: Mapping[str, Any],
+    *,
+    seed: int | None = None,
+    store: storage.PathLike | None = None,
+    executor: Any = None,
+    workers: int | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> xr.Dataset:
+    """Run a solver at every point of a grid of model parameters.
+
+    A point that fails is recorded, with NaN for its numbers and a warning, and the rest go on.
+    After Ctrl-C the result holds the points that had finished, and ``attrs["complete"]`` is 0.
+
+    Parameters
+    ----------
+    solver : function
+        :func:`validate`, or any function of ``theory``, ``moments``, ``particles`` or ``spde``.
+    model : Model
+        Gives the parameters that are not swept, as in :meth:`Model.replace`.
+    grid : dict
+        The values of each swept parameter, ``kernel`` included. Every combination is a point.
+    seed : int, optional
+        A point's seed follows from this and its model, not from its place in the grid or where
+        it runs. One is drawn and recorded if left out, and kept in the `store`.
+    store : str or path, optional
+        A folder that receives each point as it finishes. Points found there with the same
+        solver, model, options, seed and release are not run again.
+    executor : distributed.Client or concurrent.futures.Executor, optional
+        Where the points run, costliest first. The default is this machine's cores.
+    workers : int, optional
+        The cores of the whole sweep, by default all. With an `executor`, the threads of each
+        point, by default 1.
+    progress : bool
+        Show a bar in a terminal or notebook, if the run is long.
+    **options
+        Passed to the solver at every point.
+
+    Returns
+    -------
+    xarray.Dataset
+        The solver's variables, led by a dimension for each swept parameter. Lanes, modes and
+        frames that a point does not have are NaN; final states are left out. ``point_status`` is
+        "ok", "failed" or "interrupted", and ``point_reason`` says why a point failed.
+        ``point_seed``, and the JSON texts ``point_options`` and ``point_warnings``, record its run.
+
+    Raises
+    ------
+    InputError
+        If a value in the grid is not allowed, or the solver refuses its options at every point.
+    FluctlanesError
+        If the store cannot be written, as on a full disk. The same call then resumes.
+
+    Examples
+    --------
+    >>> result = fl.sweep(fl.theory.predict, fl.Model(), {"lanes": [2, 3], "rate": [0.1, 1, 10]})
+    >>> result.lane_slowdown.dims
+    ('lanes', 'rate', 'lane')
+    >>> print(f"{result.slowdown.sel(lanes=2, rate=1):.7f}")
+    0.0700970
+    """
+    name = solvers.name_of(solver)
+    check_model(model)
+    axes = points.axes(model, grid)
+    models = points.models(model, axes)
+    settings = solvers.settings(name, options)
+    execution.check_executor(executor)
+    workers = 1 if workers is None and executor is not None else threads.resolve_workers(workers)
+    progress = checks.flag("progress", progress)
+    root: int | None = seeds.resolve(seed)
+    folder = None if store is None else Store(store, settings)
+    if not solvers.is_random(name, settings):
+        root = None
+    elif folder and seed is None:
+        root = folder.seed()
+    todo = [
+        Point(name, each, None if root is None else points.seed_of(root, each), options)
+        for each in models
+    ]
+
+    outcomes: list[Outcome] = [INTERRUPTED] * len(todo)
+    with contextlib.suppress(KeyboardInterrupt):
+        if folder:
+            _recall(folder, axes, todo, outcomes)
+        _complete(todo, outcomes, folder, executor, workers, progress)
+    failures = [outcome for outcome in outcomes if isinstance(outcome, Failure)]
+    if sum(failure.kind == "refused" for failure in failures) == len(todo):
+        raise InputError(failures[0].reason)
+
+    # The points have said for themselves whether traffic runs backwards; NaN keeps that quiet.
+    labelled = results.dataset(
+        "sweep",
+        model,
+        {"solver": name, "grid": axes, **({} if root is None else {"seed": root}), **settings},
+        {"equispaced_velocity": np.nan},
+        notes=combine.notes(axes, todo, outcomes),
+        complete=not any(failure.kind in ("interrupted", "lost") for failure in failures),
+    )
+    result = combine.stack(axes, outcomes).assign(combine.records(axes, todo, outcomes))
+    return result.assign_attrs(labelled.attrs)
+
+
+def _recall(
+    folder: Store, axes: points.Axes, todo: Sequence[Point], outcomes: list[Outcome]
+) -> None:
+    for index, point in enumerate(todo):
+        with execution.uninterrupted():
+            found = folder.read(point, points.label(point.model, axes))
+            if found is not None:
+                outcomes[index] = found
+                combine.check_size(found.nbytes / 8, len(todo))
+    done = sum(outcome is not INTERRUPTED for outcome in outcomes)
+    _LOG.info("%s has %d of the %d points.", folder.folder, done, len(todo))
+
+
+def _complete(
+    todo: Sequence[Point],
+    outcomes: list[Outcome],
+    folder: Store | None,
+    executor: Any,
+    workers: int,
+    progress: bool,
+) -> None:
+    """Fill in the outcomes that are missing."""
+    costs = {
+        index: solvers.cost(point.solver, point.model, point.options)
+        for index, point in enumerate(todo)
+        if outcomes[index] is INTERRUPTED
+    }
+    done, total = 0.0, sum(costs.values())
+
+    def deliver(index: int, outcome: Outcome) -> None:
+        nonlocal done
+        with execution.uninterrupted():
+            outcomes[index] = outcome
+            done += costs[index]
+            if not isinstance(outcome, Failure):
+                if folder:
+                    folder.write(todo[index], outcome)
+                combine.check_size(outcome.nbytes / 8, len(todo))
+
+    ordered = {index: todo[index] for index in sorted(costs, key=lambda index: -costs[index])}
+    with bar(f"sweep of {len(costs)} points", progress) as report:
+        execution.run(ordered, executor, workers, deliver, lambda: report(done / total))

@@ -1,0 +1,144 @@
+"""The points of a grid: their models and seeds, and how one of them is solved."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import itertools
+import json
+import math
+import threading
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from .. import checks, results
+from ..ensemble import seeds, threads
+from ..errors import FluctlanesError, InputError
+from ..model import PARAMETERS, Model, parameters
+from . import solvers
+
+MAX_POINTS = 10**5
+_STATE_DIMENSIONS = {"replica", "start", "vehicle", "x"}
+
+Axes = dict[str, list[Any]]
+
+
+class Point(NamedTuple):
+    """All that a worker needs."""
+
+    solver: str
+    model: Model
+    seed: int | None
+    options: Mapping[str, Any]
+
+
+class Failure(NamedTuple):
+    """Why a point has no result. `kind` is refused, failed, lost or interrupted."""
+
+    kind: str
+    reason: str
+
+
+Outcome = xr.Dataset | Failure
+INTERRUPTED = Failure("interrupted", "")
+
+
+def check_count(points: float) -> None:
+    if points > MAX_POINTS:
+        raise InputError(
+            f"The grid has {points:,.0f} points; the limit is {MAX_POINTS:,}. "
+            "Use fewer values, or split it into several sweeps."
+        )
+
+
+def axes(model: Model, grid: object) -> Axes:
+    """Each parameter's values as the model reads them, so that 1 and 1.0 are one point."""
+    if not isinstance(grid, Mapping) or not grid:
+        raise InputError(
+            f"grid is {checks.brief(grid)}, but must give values for at least one parameter, "
+            "such as {'rate': [0.1, 1, 10]}."
+        )
+    given = {
+        checks.choice("a name in grid", name, PARAMETERS): _values(name, values)
+        for name, values in grid.items()
+    }
+    check_count(math.prod(map(len, given.values())))
+    first = {name: values[0] for name, values in given.items()}
+    return {
+        name: list(
+            dict.fromkeys(getattr(model.replace(**{**first, name: v}), name) for v in values)
+        )
+        for name, values in given.items()
+    }
+
+
+def _values(name: str, values: Any) -> list[Any]:
+    if isinstance(values, str) or not isinstance(values, Iterable) or _is_scalar(values):
+        values = [values]
+    if isinstance(values, range | np.ndarray):
+        check_count(len(values))
+    listed = list(itertools.islice(values, MAX_POINTS + 1))
+    if not listed or isinstance(values, Mapping) or any(value is None for value in listed):
+        raise InputError(
+            f"The grid's {name} is {checks.brief(values)}, but must list one or more values."
+        )
+    if isinstance(values, set | frozenset):  # which have no order of their own
+        with contextlib.suppress(TypeError):
+            listed.sort()
+    return [value.item() if _is_scalar(value) else value for value in listed]
+
+
+def _is_scalar(value: object) -> bool:
+    return getattr(value, "shape", None) == ()
+
+
+def models(model: Model, grid: Axes) -> list[Model]:
+    """In the order of a C array over the axes."""
+    rows = itertools.product(*grid.values())
+    return [model.replace(**dict(zip(grid, row, strict=True))) for row in rows]
+
+
+def seed_of(root: int, model: Model) -> int:
+    """From all of the model's values, so a point keeps its seed when the grid gains an axis."""
+    digest = hashlib.sha256(json.dumps(parameters(model), sort_keys=True).encode()).digest()
+    return seeds.derive(root, *np.frombuffer(digest, "<u4").tolist())
+
+
+def label(model: Model, names: Iterable[str]) -> str:
+    values = ((name, getattr(model, name)) for name in names)
+    return ", ".join(f"{k} = {v:g}" if isinstance(v, float) else f"{k} = {v}" for k, v in values)
+
+
+def solve(point: Point, workers: int, share: threads.Share | None = None) -> Outcome:
+    """Runs wherever the point is sent. Errors come back as values, so the rest go on."""
+    options = dict(point.options)
+    try:
+        with results.quietly(), contextlib.ExitStack() as stack:
+            if point.solver in solvers.SIMULATORS:
+                share = share or threads.Share(threading.Semaphore(workers), threading.Event())
+                stack.enter_context(threads.sharing(share))
+                if share.cancelled.is_set():
+                    return INTERRUPTED
+                options |= {"seed": point.seed, "workers": workers, "progress": False}
+            result = solvers.function(point.solver)(point.model, **options)
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except FluctlanesError as error:
+        return Failure("refused" if isinstance(error, InputError) else "failed", str(error))
+    except Exception as error:
+        kind = "lost" if isinstance(error, MemoryError) else "failed"
+        return Failure(kind, f"{type(error).__name__}: {error}")
+    return _without_states(result) if result.attrs["complete"] else INTERRUPTED
+
+
+def _without_states(result: xr.Dataset) -> xr.Dataset:
+    """Frames were asked for, and stay; the first and last states only serve to continue a run."""
+    kept = [
+        name
+        for name, variable in result.data_vars.items()
+        if "time" in variable.dims or not _STATE_DIMENSIONS & set(variable.dims)
+    ]
+    return result[kept]
