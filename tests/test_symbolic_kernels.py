@@ -80,10 +80,11 @@ def test_a_wrong_integral_from_sympy_is_not_passed_on(monkeypatch, periodised):
         ("exponential", 2),
         ("exponential", 3),
         ("exponential", 7),
+        ("2**-s", 2),
         ("(1+s)*exp(-s)", 2),
         ("(1+s)*exp(-s)", 4),
         ("exp(-s) + exp(-2*s)/2", 3),
-        ("(1 + s + s**2/2)*exp(-s)", 2),
+        ("(1 + s + s**2/2)*exp(-s)", 4),
     ],
 )
 def test_closed_slowdowns_equal_the_numerical_sum(kernel, lanes):

@@ -42,6 +42,7 @@ def by_extrapolation(term):
         k / (k**2 + k + 1),
         # Beyond the quadratic formula.
         1 / (k**5 + k + 3),
+        1 / ((k**3 + 2) * (k**3 + 3)),
         1 / (k**3 + a * k + 1) ** 2,
         # Factors that do not hold k.
         sp.exp(a) / (b * pi * (k**2 + 1)),
@@ -60,6 +61,14 @@ def test_known_forms_come_out_plainly():
     assert mode_sum(1 / (k + Rational(1, 2)) ** 2, k) == pi**2
     assert mode_sum(k / (k**2 + 1), k) == 0
     assert mode_sum(0, k) == 0
+
+
+def test_a_sum_over_roots_takes_floats_and_radicals():
+    closed = mode_sum(1 / (k**3 + a * k + 1), k)
+    assert "RootSum" in sp.latex(closed)
+    for value in (0.7, 1 + sqrt(5), 4 * I):
+        expected = by_extrapolation(1 / (k**3 + value * k + 1))
+        assert complex(closed.subs(a, value)) == pytest.approx(expected, 1e-12)
 
 
 def test_a_common_factor_is_no_pole():

@@ -151,6 +151,10 @@ def _area(shape: sp.Expr) -> sp.Expr:
 
 def _laplace(shape: sp.Expr, p: sp.Expr, end: sp.Expr) -> sp.Expr:
     """The integral of the shape times exp(-ps) from 0 to the end, closed if SymPy can."""
+    shape = shape.replace(
+        lambda x: x.is_Pow and x.base.is_positive and not x.base.has(s) and x.exp.has(s),
+        lambda x: sp.exp(x.exp * sp.log(x.base)),
+    )
     if shape.has(sp.Abs, sp.Min, sp.Max, sp.Heaviside, sp.sign):
         shape = sp.piecewise_fold(shape.rewrite(sp.Piecewise))
     integral = sp.Integral(shape * sp.exp(-p * s), (s, 0, end))

@@ -6,8 +6,7 @@ sum of f over the integers is minus the sum of the residues of f(z) pi cot(pi z)
 
 from __future__ import annotations
 
-from itertools import combinations
-
+import mpmath
 import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -17,6 +16,28 @@ from ..errors import InputError
 from . import inputs
 
 Names = dict[sp.Symbol, sp.Expr]
+_TIDY_UP_TO = 80  # operations in a residue
+
+
+class _RootSum(sp.RootSum):
+    """SymPy's factors its polynomial after each substitution, and fails on radicals or floats."""
+
+    def __new__(cls, polynomial: sp.Expr, function: sp.Lambda, z: sp.Symbol) -> _RootSum:
+        return cls._new(sp.PurePoly(polynomial, z, domain="EX"), function, False)
+
+    def _hashable_content(self) -> tuple[sp.Basic, ...]:
+        return self.args  # polynomials with such coefficients cannot be sorted
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        if self.free_symbols:
+            return None
+        with mpmath.workprec(2 * prec + 100):  # the residues may all but cancel
+            coefficients = [
+                mpmath.mpmathify(c.evalf(mpmath.mp.dps)) for c in self.poly.all_coeffs()
+            ]
+            roots = mpmath.polyroots(coefficients, maxsteps=2000, extraprec=500)
+            terms = [self.fun(root).evalf(mpmath.mp.dps) for root in roots]
+            return sp.Add(*terms).evalf(mpmath.libmp.prec_to_dps(prec) + 1)
 
 
 def mode_sum(expression: sp.Expr, k: sp.Symbol) -> sp.Expr:
@@ -71,12 +92,16 @@ def named_sum(expression: sp.Expr, k: sp.Symbol) -> tuple[sp.Expr, Names]:
             for value in _roots(square):
                 kappa = sp.Dummy("kappa", positive=True)
                 pair = residue.subs(root, sp.I * kappa) + residue.subs(root, -sp.I * kappa)
-                total -= _tidy(pair, kappa, square.as_expr().subs(z, kappa**2))
+                # Tidying factors polynomials, which can take minutes if they are long or complex.
+                real = not residue.has(sp.I) and rest.subs(z, -z) == rest
+                if real and sp.count_ops(residue) < _TIDY_UP_TO:
+                    pair = _tidy(pair, kappa, square.as_expr().subs(z, kappa**2))
+                total -= pair
                 names[kappa] = _either_root(value)
         elif factor.degree() <= 2:
             total -= sum(residue.subs(root, value) for value in _roots(factor))
         else:
-            total -= sp.RootSum(factor, sp.Lambda(root, residue), auto=False)
+            total -= _RootSum(factor.as_expr(), sp.Lambda(root, residue), z)
     return total, names
 
 
@@ -109,9 +134,7 @@ def _factorise(given: sp.Expr, k: sp.Symbol, z: sp.Symbol) -> tuple[sp.Expr, dic
     factors = {sp.Poly(f, z): int(power) for f, power in found if f.has(z)}
     # Factoring misses a root that is repeated, or whole, only through an identity between the
     # coefficients, such as sin**2 + cos**2 = 1. Both are looked for numerically.
-    separations = [f.discriminant() for f in factors]
-    separations += [f.resultant(g) for f, g in combinations(factors, 2)]
-    if any(_vanishes(x) for x in separations):
+    if _has_repeated_root(sp.Mul(*(f.as_expr() for f in factors)), z):
         raise InputError(
             f"expression {shown} has a repeated pole that SymPy cannot factor out. "
             "Simplify its coefficients, or write them as symbols."
@@ -135,6 +158,16 @@ def _vanishes(value: sp.Expr) -> bool:
     """Whether the value's terms cancel to 60 digits at an arbitrary point."""
     terms = [term.evalf(80) for term in sp.Add.make_args(_somewhere(sp.expand(value)))]
     return bool(abs(sp.Add(*terms).expand()) <= 1e-60 * sum(abs(term) for term in terms))
+
+
+def _has_repeated_root(polynomial: sp.Expr, z: sp.Symbol) -> bool:
+    """Whether the discriminant, at an arbitrary point, is 0 or only an effect of rounding."""
+    coefficients = sp.Poly(_somewhere(polynomial, z), z).all_coeffs()
+    coarse, fine = (
+        sp.Poly([inputs.exact(c.evalf(digits)) for c in coefficients], z).discriminant()
+        for digits in (100, 200)
+    )
+    return bool(abs((coarse - fine).evalf()) >= abs(fine.evalf()) / 2)
 
 
 def _integer_root(factor: sp.Poly) -> sp.Expr | None:
