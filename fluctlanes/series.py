@@ -46,13 +46,13 @@ def sum_from_one(terms: Terms, offset: np.ndarray) -> tuple[np.ndarray, float]:
         return float(np.max(np.abs(change) / np.maximum(np.abs(total), floor), initial=0.0))
 
     for corner in (_FIRST * 2**j for j in range(52)):
-        stride, part = corner // 16 | 1, None
+        stride, part = corner // 16 | 1, np.full_like(total, np.inf)
         while True:
             spent += 4 * corner // stride
             if spent > _BUDGET:
                 return estimate, max(changes[-2:])
             coarse, part = part, _octave(terms, corner, stride)
-            if stride == 1 or (coarse is not None and relative(part - coarse) < TOLERANCE / 10):
+            if stride == 1 or relative(part - coarse) < TOLERANCE / 10:
                 break
             # Successive strides share no factor pattern, so they do not alias alike.
             stride = int(stride * 0.382) | 1

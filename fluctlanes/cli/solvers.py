@@ -30,7 +30,8 @@ _SIMULATION = (
 _RUNNING = ("workers", "progress")
 _FOLDER = Option(word, "DIR", "Write validation.nc, validation.png and validation.pdf here.")
 _DENSITY = SOLVER["initial"]._replace(
-    help="uniform (default), random, a .nc result to continue, or a density in x such as '2+cos(x)'."
+    help="uniform (default), random, a .nc result to continue, or a "
+    "density in x such as '2+cos(x)'."
 )
 _PICTURE = {"plot": Option(word, "FILE", "Draw the result in this .png or .pdf file.")}
 

@@ -24,6 +24,8 @@ def _compiler(**options: Any) -> Callable[[F], F]:
 
 
 compiled = _compiler(fastmath={"contract"})
+#: For loops that Python hands a Generator: only the runtime releases it again.
+drawing = _compiler(fastmath={"contract"}, _nrt=True)
 #: For helpers of a hot loop, which only compiled code calls.
 inlined = _compiler(fastmath={"contract"}, forceinline=True, no_cpython_wrapper=True)
 #: May reorder sums so that they vectorise, but still propagates NaN and infinity.

@@ -9,7 +9,6 @@ import contextvars
 import os
 import threading
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 from .. import checks
 from .progress import bar
@@ -18,11 +17,20 @@ from .progress import bar
 Task = Iterator[float]
 
 
-class Share(NamedTuple):
+class Share:
     """What solvers that run side by side in one process have in common."""
 
-    cores: threading.Semaphore  # one is held for each turn
-    cancelled: threading.Event  # stands in for Ctrl-C, which reaches only the main thread
+    def __init__(self, cores: int) -> None:
+        self.cancelled = threading.Event()  # Ctrl-C itself reaches only the main thread
+        self._cores, self._line = threading.Semaphore(cores), threading.Lock()
+
+    def __enter__(self) -> None:
+        """Take a core. Without the line, a thread would take back the one it just gave up."""
+        with self._line:
+            self._cores.acquire()
+
+    def __exit__(self, *_: object) -> None:
+        self._cores.release()
 
 
 _SHARE: contextvars.ContextVar[Share | None] = contextvars.ContextVar("share", default=None)
@@ -35,7 +43,7 @@ def sharing(share: Share) -> Iterator[None]:
     """Call a solver in here to run it beside others, on no more cores than they have in all."""
     token = _SHARE.set(share)
     try:
-        with _PREPARING, share.cores:
+        with _PREPARING, share:
             yield
     finally:
         _SHARE.reset(token)
@@ -58,15 +66,14 @@ def run(tasks: Sequence[Task], workers: int, progress: bool, label: str) -> bool
     """
     share = _SHARE.get()
     if share is None:
-        alone = Share(threading.Semaphore(workers), threading.Event())
-        return _rotate(tasks, workers, progress, label, alone)
-    share.cores.release()
+        return _rotate(tasks, workers, progress, label, Share(workers))
+    share.__exit__()
     _PREPARING.release()
     try:
         return _rotate(tasks, workers, progress, label, share)
     finally:
         _PREPARING.acquire()
-        share.cores.acquire()
+        share.__enter__()
 
 
 def _rotate(tasks: Sequence[Task], workers: int, progress: bool, label: str, share: Share) -> bool:
@@ -81,7 +88,7 @@ def _rotate(tasks: Sequence[Task], workers: int, progress: bool, label: str, sha
             except IndexError:
                 return
             try:
-                with share.cores:
+                with share:
                     if share.cancelled.is_set():
                         return
                     fractions[index] = next(task)

@@ -8,7 +8,7 @@ lane's part of a cell is a bucket: a short ascending run of y, with room to grow
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,7 +28,7 @@ class Cells(NamedTuple):
     stop: np.ndarray  # (buckets,), first free slot
     cell: np.ndarray  # of each vehicle
     lane: np.ndarray  # where each vehicle is stored
-    count: np.ndarray  # of each lane
+    length: np.ndarray  # vehicles in each lane
     carried: np.ndarray  # of each lane: Σ depth that left it or wrapped round, less what came in
     per_lane: int
     width: float  # of a cell, in α
@@ -86,7 +86,7 @@ def repack(cells: Cells) -> None:
         cells.stop[bucket] -= cells.start[bucket]
     packed = free = 0
     for bucket in range(cells.stop.size):
-        size = np.int64(cells.stop[bucket])
+        size: Any = np.int64(cells.stop[bucket])
         for i in range(size):
             cells.y[free + i] = cells.spare_y[packed + i]
             cells.vehicle[free + i] = cells.spare_vehicle[packed + i]
@@ -130,8 +130,8 @@ def change_lane(cells: Cells, vehicle: np.uint32, new: np.uint8) -> None:
         cells.lane[vehicle] = new
         cells.carried[old] += depth
         cells.carried[new] -= depth
-        cells.count[old] -= 1
-        cells.count[new] += 1
+        cells.length[old] -= 1
+        cells.length[new] += 1
 
 
 @compiled

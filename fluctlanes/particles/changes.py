@@ -56,7 +56,7 @@ def draw(changes: Changes, rng: np.random.Generator, until: float) -> int:
     if changes.draws:
         for _ in range(changes.draws):
             for i in range(vehicles):
-                chance, new = rng.random(), 0
+                chance, new = rng.random(), np.int64(0)
                 for threshold in changes.cumulative[lane[i]]:
                     new += chance >= threshold
                 lane[i] = new

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import linear
-from ..ensemble.jit import compiled, inlined
+from ..ensemble.jit import compiled, drawing, inlined
 from ..model import Model
 from . import cells as store
 from . import changes as lane_changes
@@ -59,13 +59,13 @@ class Road:
 
     def totals(self) -> np.ndarray:
         """For each lane, ∫ Σ (V* − v) dt up to a constant, and ∫ count dt."""
-        depth = [self._depths(lane).sum() for lane in range(self._cells.count.size)]
+        depth = [self._depths(lane).sum() for lane in range(self._cells.length.size)]
         return np.array([self._flow.alpha * (self._cells.carried + depth), self._flow.occupancy])
 
     def positions(self) -> np.ndarray:
         """In the frame moving at V*."""
         x = np.empty(self._changes.lane.size)
-        for lane in range(self._cells.count.size):
+        for lane in range(self._cells.length.size):
             depth = self._depths(lane)
             x[self._cells.spare_vehicle[: depth.size]] = 2 * np.pi - self._flow.alpha * depth
         return x
@@ -85,7 +85,7 @@ def _sums_at_front(cells: Cells, lane: int) -> tuple[float, ...]:
     ring = cells.per_lane * cells.width
     if ring < _HORIZON:
         # Later laps matter. A lap maps the sums by a Pascal matrix; solve for its fixed point.
-        n = float(cells.count[lane])
+        n = float(cells.length[lane])
         echo = 1 / math.expm1(ring)
         c1 = n * echo
         c2 = c1 * (n - 1) / 2
@@ -115,7 +115,7 @@ def _drive(flow: Flow, cells: Cells, time: float) -> None:
     b3, b4 = a**3 * (1 / 6) * e3, a**4 * (1 / 24) * e2
     b5, b6 = a**5 * (1 / 120) * e1, a**6 * (1 / 720)
     shrink = 1 / cells.top
-    for lane in range(cells.count.size):
+    for lane in range(cells.length.size):
         s1, s2, s3, s4, s5, s6 = _sums_at_front(cells, lane)
         for bucket in range(lane * cells.per_lane, (lane + 1) * cells.per_lane):
             for slot in range(cells.start[bucket], cells.stop[bucket]):
@@ -125,14 +125,14 @@ def _drive(flow: Flow, cells: Cells, time: float) -> None:
             s1, s2, s3 = s1 * shrink, s2 * shrink, s3 * shrink
             s4, s5, s6 = s4 * shrink, s5 * shrink, s6 * shrink
         store.settle(cells, lane)
-        flow.occupancy[lane] += cells.count[lane] * time
+        flow.occupancy[lane] += cells.length[lane] * time
 
 
 @compiled
 def _longest_pass(flow: Flow, cells: Cells) -> float:
     """The series converges like (a u)ᵖ/p!, where u bounds Sy/y; a jam needs short passes."""
     densest = max(flow.sigma, 1.0)
-    for lane in range(cells.count.size):
+    for lane in range(cells.length.size):
         ahead = _sums_at_front(cells, lane)[0]
         for bucket in range(lane * cells.per_lane, (lane + 1) * cells.per_lane):
             for slot in range(cells.start[bucket], cells.stop[bucket]):
@@ -142,7 +142,7 @@ def _longest_pass(flow: Flow, cells: Cells) -> float:
     return flow.span / (flow.rate * densest)
 
 
-@compiled
+@drawing
 def _advance(
     flow: Flow,
     cells: Cells,
@@ -166,11 +166,11 @@ def _advance(
         budget -= 1
         review -= 1
         if now >= sample_time:
-            for lane in range(cells.count.size):
+            for lane in range(cells.length.size):
                 # The k = 0 mode needs only the number of vehicles, not where they are.
                 if sampler.sums.shape[1] > 1:
                     store.unpack(cells, lane)
-                x = cells.spare_y[: cells.count[lane]]
+                x = cells.spare_y[: cells.length[lane]]
                 for i in range(x.size):
                     x[i] *= flow.alpha
                 spectrum.add_lane(sampler, lane, x, changes.lane.size)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..ensemble.jit import compiled, inlined
+from ..ensemble.jit import compiled, drawing, inlined
 from ..model import Model
 from . import changes as lane_changes
 from . import neighbours, spectrum
@@ -86,7 +86,7 @@ def _interpolate(leg: Leg, lane: np.ndarray, x: np.ndarray, totals: np.ndarray) 
         totals[1, lane[i]] += time
 
 
-@compiled
+@drawing
 def _advance(
     leg: Leg,
     kernel: Table,

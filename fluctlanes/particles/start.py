@@ -50,7 +50,8 @@ def resolve(model: Model, initial: Any) -> Start:
     wrong = lane[(lane != lane.round()) | (lane < 0) | (lane >= model.lanes)]
     if wrong.size:
         raise InputError(
-            f"initial lanes hold {wrong[0]:g}, but must be whole numbers from 0 to {model.lanes - 1}."
+            f"initial lanes hold {wrong[0]:g}, but must be whole numbers "
+            f"from 0 to {model.lanes - 1}."
         )
     x, lane = np.broadcast_arrays(x % (2 * np.pi), lane.astype(np.int8))
     dims = ("start", "vehicle")

@@ -69,7 +69,8 @@ def resolve(model: Model, method: str, dt: float | None) -> tuple[float, list[st
         raise InputError(f"dt is {dt:g}, but method 'exact' takes no step. Leave dt out.")
     if dt * stiffness(model) > 2:
         raise InputError(
-            f"dt is {dt:g}, which is unstable: gaps relax at rate {stiffness(model):.3g}, so it must "
+            f"dt is {dt:g}, which is unstable: gaps relax at rate "
+            f"{stiffness(model):.3g}, so it must "
             f"be below {2 / stiffness(model):.3g}. Leave it out to get {default:g}."
         )
     if splitting_bias(model, dt) > 0.02:

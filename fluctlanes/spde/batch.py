@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -55,7 +56,7 @@ def split(plan: Plan, workers: int) -> list[range]:
     largest = max(1, _POINTS // (plan.points * plan.equations.model.lanes))
     count = min(plan.replicas, workers * -(-plan.replicas // (workers * largest)))
     bounds = [plan.replicas * i // count for i in range(count + 1)]
-    return [range(a, b) for a, b in zip(bounds, bounds[1:], strict=False)]
+    return [range(a, b) for a, b in itertools.pairwise(bounds)]
 
 
 def compile_loops() -> None:
@@ -177,7 +178,10 @@ def _diverged(equations: Equations, time: float, dt: float) -> UnstableError:
             f"Lower dt (now {dt:.3g}), or raise modes (now {equations.modes}) to resolve the flow."
         )
     elif equations.modes > safe:
-        remedy = f"It has no meaning below the vehicle spacing: lower modes from {equations.modes} to {safe}."
+        remedy = (
+            "It has no meaning below the vehicle spacing: lower modes from "
+            f"{equations.modes} to {safe}."
+        )
     else:
         remedy = (
             f"Lower modes (now {equations.modes}) or dt (now {dt:.3g}), or use the particles: with "

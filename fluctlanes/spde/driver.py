@@ -158,7 +158,8 @@ def _equations(
     on_comb = checks.choice("background", background, ("uniform", "comb")) == "comb"
     if on_comb and not (linear and noise):
         raise InputError(
-            "background='comb' applies to the linear SDE with noise. Pass linear=True and noise=True."
+            "background='comb' applies to the linear SDE with noise. Pass "
+            "linear=True and noise=True."
         )
     if modes is None:
         modes = results.default_modes(model) if noise else _MEAN_FIELD_MODES

@@ -10,13 +10,13 @@ import math
 
 import numpy as np
 
-from ..ensemble.jit import compiled, inlined, vectorised
+from ..ensemble.jit import drawing, inlined, vectorised
 
 # Rows of the table of coefficients, each indexed by (lane mode, k).
 DECAY, PREDICT, CORRECT, FILTER, HALF_DECAY, HALF_PREDICT, SECOND, UNSCALE = range(8)
 
 
-@compiled
+@drawing
 def fill_normal(rng: np.random.Generator, out: np.ndarray, replica: int) -> None:
     """Fill one replica's part of (step, edge, replica, point)."""
     for step in range(out.shape[0]):

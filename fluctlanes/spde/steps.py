@@ -45,6 +45,9 @@ def default_step(equations: Equations, rate: float) -> float:
         dt = mixing / 4 or 1 / (fastest or 1.0)
     else:
         dt = (0.33 if equations.edges() else 0.2) / max(rate, math.sqrt(rate * fastest))
+    if equations.comb and rate and equations.edges():
+        # Here the explicit terms are not a small correction, so they must follow the mixing.
+        dt = min(dt, 0.12 / linear.mixing_rates(model)[-1])
     if speed := _spread(equations)[1]:
         # Now and then a lane's density dips below zero, and the dip deepens until the speeds in
         # it rival the mean slowing. The equations recover, but only if the step resolves that.

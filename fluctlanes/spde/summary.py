@@ -24,7 +24,10 @@ def estimates(plan: Plan, record: Record) -> tuple[results.Variables, list[str]]
     if not equations.noise:
         return _mean_field(plan, record)
     spectrum, error = statistics.estimate(model.vehicles * record.squares, record.samples)
-    variables = {"spectrum": (("lane", "k"), spectrum), "spectrum_stderr": (("lane", "k"), error)}
+    variables: results.Variables = {
+        "spectrum": (("lane", "k"), spectrum),
+        "spectrum_stderr": (("lane", "k"), error),
+    }
     tail, notes = _tail(plan)
     if equations.comb:
         variables |= _cross_modes(plan, record, spectrum)
@@ -48,8 +51,10 @@ def estimates(plan: Plan, record: Record) -> tuple[results.Variables, list[str]]
     variables |= {"clipped_share": share, "clipped_share_stderr": error}
     if share > CLIPPED_WARNING:
         notes.append(
-            f"The noise's variance was clipped at zero on {share:.1%} of grid points, so the SDE is "
-            f"near the end of its validity. Lower modes (now {equations.modes}), or trust the particles."
+            f"The noise's variance was clipped at zero on {share:.1%} of "
+            "grid points, so the SDE is "
+            "near the end of its validity. Lower modes (now "
+            f"{equations.modes}), or trust the particles."
         )
     return variables, notes
 
@@ -139,7 +144,9 @@ def states(plan: Plan, record: Record) -> tuple[results.Variables, dict[str, Any
     def density(modes: np.ndarray) -> np.ndarray:
         return mean + np.fft.irfft(modes, plan.points, norm="forward")
 
-    variables = {"final_density": (("replica", "lane", "x"), density(record.final))}
+    variables: results.Variables = {
+        "final_density": (("replica", "lane", "x"), density(record.final))
+    }
     coords = {"x": 2 * np.pi * np.arange(plan.points) / plan.points}
     if plan.start.density is not None:
         variables["initial_density"] = (("start", "lane", "point"), plan.start.density.copy())

@@ -11,7 +11,9 @@ from .sizing import NEGLIGIBLE
 _VERDICTS = {
     "within": "within the {} tolerance. The linear-noise approximation holds for the slow-down.",
     "outside": "outside the {} tolerance. The linear-noise approximation is off for the slow-down.",
-    "undecided": "undecided. The 95% interval straddles the {} tolerance; a smaller precision may settle it.",
+    "undecided": (
+        "undecided. The 95% interval straddles the {} tolerance; a smaller precision may settle it."
+    ),
 }
 
 
@@ -44,7 +46,8 @@ def _sources(result: xr.Dataset) -> str:
         return ""
     return (
         f"Linearising accounts for {_measured(result, 'linearisation_error')} (linear against "
-        f"nonlinear SDE), and the vehicles' discreteness for {_measured(result, 'discreteness_error')} "
+        "nonlinear SDE), and the vehicles' discreteness for "
+        f"{_measured(result, 'discreteness_error')} "
         "(nonlinear SDE against particles)."
     )
 

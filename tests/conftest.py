@@ -1,0 +1,43 @@
+import os
+import signal
+import threading
+import time
+
+import hypothesis
+import pytest
+
+os.environ["MPLBACKEND"] = "Agg"
+hypothesis.settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=25,
+    suppress_health_check=[hypothesis.HealthCheck.too_slow],
+)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture
+def interrupt_after(monkeypatch):
+    """Sends a real Ctrl-C once a simulator's last task has had so many turns."""
+    from fluctlanes.ensemble import threads
+
+    def arrange(turns, label=None):
+        def counted(task):
+            for turn, fraction in enumerate(task, 1):
+                if turn == turns:
+                    signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+                    time.sleep(0.2)  # lets the main thread see it before a short run can end
+                yield fraction
+
+        def run(tasks, workers, progress, name, run=threads.run):
+            last = counted(tasks[-1]) if label in (None, name) else tasks[-1]
+            return run([*tasks[:-1], last], workers, progress, name)
+
+        monkeypatch.setattr(threads, "run", run)
+
+    # A job started in the background of a shell inherits an ignored SIGINT.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield arrange
+    signal.signal(signal.SIGINT, before)

@@ -1,0 +1,45 @@
+"""Do the 95% intervals cover the truth 95% of the time? Run with -s to see the figures."""
+
+import numpy as np
+import pytest
+from support import options
+
+import fluctlanes as fl
+
+SEEDS = 600  # sampling alone then leaves 92% to 98% about once in a thousand times
+pytestmark = pytest.mark.slow
+
+
+@pytest.mark.parametrize("rate", [0.01, 0.1, 1, 10, 100])
+@pytest.mark.parametrize("replicas", [1, 8])
+@pytest.mark.parametrize(
+    "simulate", [fl.particles.simulate, fl.spde.simulate], ids=["particles", "spde"]
+)
+def test_coverage_of_the_shortest_run_that_does_not_warn(simulate, replicas, rate):
+    model = fl.Model(20, rate=rate)
+    duration = 1.01 * 256 / (2 * rate) / replicas
+    runs = [
+        simulate(model, duration=duration, replicas=replicas, seed=seed, workers=1)
+        for seed in range(SEEDS)
+    ]
+    # The truth is this scheme's own mean, from an independent run with a hundred times the data.
+    truth = simulate(
+        model,
+        duration=100 * duration * replicas / 32,
+        replicas=32,
+        dt=options(runs[0])["dt"],
+        seed=SEEDS,
+    )
+    covered = {}
+    for name in ("slowdown", "lane_slowdown", "spectrum"):
+        inside = [abs(run[name] - truth[name]) < 1.96 * run[f"{name}_stderr"] for run in runs]
+        covered[name] = float(np.mean(inside))
+    print(
+        simulate.__module__,
+        f"replicas {replicas}, rate {rate}:",
+        {k: f"{v:.1%}" for k, v in covered.items()},
+    )
+    assert all(0.92 <= share <= 0.98 for share in covered.values()), covered
+
+    with pytest.warns(fl.AccuracyWarning, match="too short"):
+        simulate(model, duration=0.9 * duration, replicas=replicas, seed=0)

@@ -1,0 +1,118 @@
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+from typer.testing import CliRunner
+
+import fluctlanes as fl
+from fluctlanes.cli import app
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def run(line, code=0):
+    outcome = CliRunner().invoke(app, line, catch_exceptions=False)
+    assert outcome.exit_code == code, outcome.output
+    return outcome
+
+
+def test_validate_prints_a_table_and_writes_its_files(tmp_path):
+    line = "validate --m 4 --seed 1 --precision 0.01 --out results"
+    text = " ".join(run(line).stdout.split())
+    result = fl.load("results/validation.nc")
+    assert f"theory {float(result.velocity[0]):.7f} 0.0245733" in text
+    for words in ("Verdict: within", "Linearising", "discreteness", "up to k =", "Cross-mode"):
+        assert words in text
+    assert (tmp_path / "results/validation.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "results/validation.pdf").read_bytes().startswith(b"%PDF")
+    assert "--force" in run(line.replace("--seed 1", "--seed 2"), 2).stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("predict --vehicles 1e2", "0.0700970"),
+        ("moments --times 0,0.1", "0.0334790"),
+        ("moments --cutoff 124 --plot matrix.png", "0.0035116"),
+        ("particles --seed 1 --check-step", "Bias from the time step"),
+        ("spde --linear --seed 1 --duration 20 --check-cutoff", "half the cutoff"),
+        ("spde --no-noise --initial 2+0*cos(x) --duration 0.1 --plot flow.pdf", "0.5225352"),
+    ],
+)
+def test_commands(line, expected):
+    assert expected in run(line).stdout
+
+
+def test_json_is_the_result_and_warnings_stay_off_it():
+    outcome = run("particles --duration 1 --seed 100000000000000000001 --json --out run.nc")
+    document, result = json.loads(outcome.stdout), fl.load("run.nc")
+    assert document["slowdown"] == float(result.slowdown)
+    assert document["spectrum"] == result.spectrum.values.tolist()
+    assert document["options"]["seed"] == 100000000000000000001
+    assert "too short" in outcome.stderr
+    assert (
+        json.loads(run("particles --duration 1 --initial run.nc --json").stdout)["options"][
+            "burn_in"
+        ]
+        == 0
+    )
+
+
+def test_reruns_lose_nothing():
+    line = "particles --duration 20 --seed 1 --out run.nc"
+    run(line)
+    first = fl.load("run.nc")
+    run(line)
+    run(line.replace("--seed 1", ""), 2)
+    # Only the finished run shows that a new duration gives another result.
+    assert "saved as run-1.nc" in run(line.replace("20", "30"), 2).stderr
+    assert fl.load("run.nc").identical(first)
+    run(line + " --rate 2 --force")
+    assert fl.load("run.nc").slowdown > first.slowdown
+
+
+@pytest.mark.parametrize(
+    ("line", "code", "words"),
+    [
+        ("predict --rate -1", 2, "rate is -1"),
+        ("predict --rate 0,5", 2, "decimal comma"),
+        ("predict --beta nan", 2, "beta is nan"),
+        ("predict --m 1 --alpha 1", 2, "only one"),
+        ("predict --kernel 9**9**9", 2, "tower"),
+        ("predict --kernel s**2*exp(-s)", 1, "unstable"),
+        ("particles --initial missing.nc", 2, "does not exist"),
+        ("particles --duration 1e9 --out /dev/null/run.nc", 2, "Cannot write"),
+        ("spde --initial 2+cos(y)", 2, "'y' is unknown"),
+        ("spde --plot flow.png", 2, "--save-every"),
+        ("moments --correlations --plot matrix.gif", 2, ".png or .pdf"),
+        ("validate --methods partciles", 2, "Did you mean"),
+    ],
+)
+def test_errors_are_plain(line, code, words):
+    outcome = run(line, code)
+    assert words in outcome.stderr
+    assert not outcome.stdout
+
+
+def test_ctrl_c_saves_an_incomplete_result(interrupt_after):
+    interrupt_after(turns=3)
+    assert "incomplete" in run("particles --duration 1e7 --out run.nc", 130).stderr
+    assert fl.load("run.nc").attrs["complete"] == 0
+
+
+def test_ascii_locale_and_a_closed_pipe(tmp_path):
+    environment = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    command = [sys.executable, "-m", "fluctlanes", "predict", "--out", "run.nc"]
+    read, write = os.pipe()
+    os.close(read)
+    done = subprocess.run(
+        command, stdout=write, stderr=subprocess.PIPE, env=environment, check=False
+    )
+    os.close(write)
+    assert (done.returncode, done.stderr) == (0, b"Saved run.nc\n")
+    assert (tmp_path / "run.nc").exists()

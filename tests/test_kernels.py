@@ -1,0 +1,138 @@
+import numpy as np
+import pytest
+import scipy.special
+import sympy
+from support import SHAPES
+
+import fluctlanes as fl
+from fluctlanes.kernels import shape_of
+from fluctlanes.particles import neighbours
+from fluctlanes.series import sum_from_one
+
+S = np.array([0, 1e-6, 0.3, 0.99, 1.7, 9.0])
+OMEGA = np.array([1e-2, 0.7, -3.0, 19.0, 41.0, 1e3, 1e6])
+
+
+@pytest.mark.parametrize("kernel", SHAPES)
+def test_values_have_unit_area_and_slopes_match_differences(kernel):
+    shape, exact = shape_of(kernel), SHAPES[kernel]
+    np.testing.assert_allclose(shape.value(S), exact(S), rtol=1e-11, atol=1e-13)
+    difference = (exact(S[2:] + 1e-6) - exact(S[2:] - 1e-6)) / 2e-6
+    np.testing.assert_allclose(shape.slope(S[2:]), difference, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "exact"),
+    [
+        ("exp(-s)", lambda w: 1 / (1 - 1j * w)),
+        ("gaussian", lambda w: scipy.special.wofz(w / np.sqrt(2))),
+        ("triangular", lambda w: 2 * (1j * w - np.expm1(1j * w)) / w**2),
+        ("s < 2", lambda w: np.expm1(2j * w) / (2j * w)),
+    ],
+)
+def test_fourier_transform_matches_closed_forms(kernel, exact):
+    np.testing.assert_allclose(
+        shape_of(kernel).transform(OMEGA), exact(OMEGA), rtol=1e-9, atol=1e-15
+    )
+
+
+@pytest.mark.parametrize("period", [0.01, 1.0, 50.0])
+@pytest.mark.parametrize("power", [1.5, 4])
+def test_periodising_a_heavy_tail_gives_the_hurwitz_zeta(power, period):
+    shape, start = shape_of(f"(1+s)**-{power}"), (1 + S[2:]) / period
+    scale = (power - 1) / period**power
+    np.testing.assert_allclose(
+        shape.periodised(S[2:], period), scale * scipy.special.zeta(power, start), rtol=1e-10
+    )
+    slope = -power / period * scale * scipy.special.zeta(power + 1, start)
+    np.testing.assert_allclose(shape.periodised(S[2:], period, slope=True), slope, rtol=1e-8)
+
+
+def test_every_way_to_write_a_triangle_gives_the_same_shape():
+    s = sympy.Symbol("s", positive=True)
+    for kernel in [
+        "max(0, 1 - s)",
+        "(1-s)*(s<1)",
+        "5 - 5*s if 0 <= s < 1 else 0",
+        "(1 - s)^1 * Heaviside(1 - s)",
+        "1 - s + abs(1 - s)",
+        sympy.Piecewise((1 - s, s < 1), (0, True)),
+        sympy.Max(0, sympy.Rational(1, 2) - s / 2),
+    ]:
+        shape = shape_of(fl.Model(kernel=kernel).kernel)
+        np.testing.assert_allclose(shape.value(S), SHAPES["triangular"](S), atol=1e-12)
+        assert not shape.steps.size
+
+
+def test_narrow_and_distant_features_are_found():
+    assert shape_of("exp(-s) + 1000*(5 < s < 5.001)").value(0.0) == pytest.approx(0.5)
+    assert shape_of("exp(-s) + exp(-(s-300)**2)/sqrt(pi)").value(0.0) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "cause"),
+    [
+        ("gausian", "Did you mean 'gaussian'"),
+        ("exp(-x)", "name 'x' is unknown"),
+        ("print(s)", "function 'print' is unknown"),
+        ("s.real", "not allowed"),
+        ("[s for s in (1,)]", "not allowed"),
+        ("(lambda: 1)()", "not allowed"),
+        ("'text'", "not allowed"),
+        ("exp(-2s)", "not an expression"),
+        ("", "not an expression"),
+        ("0,5*exp(-s)", "decimals with a point"),
+        ("9**9**9", "tower"),
+        ("exp(-s) * ((9*s)**999)**999", "tower"),
+        ("1e200 * exp(-s)", "number above"),
+        ("-" * 100 + "s", "nested"),
+        ("(" * 400 + "s" + ")" * 400, "nested"),
+        ("s+" * 600 + "s", "characters"),
+        ("1 - s", "negative"),
+        ("exp(-s) * cos(s)", "negative"),
+        ("1", "not integrable"),
+        ("1/(1+s)", "not integrable"),
+        ("exp(s)", "not integrable"),
+        ("exp(-s)/s", "infinite at s = 0"),
+        ("exp(-s)/(s-1.5)**2", "unbounded"),
+        ("sqrt(1-s)", "not a finite real"),
+        ("0*s", "area is zero"),
+        ("exp(-s)*abs(sin(1000*s))", "steps or corners"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_unusable_kernels_are_refused_with_the_cause(kernel, cause):
+    with pytest.raises(fl.InputError, match=cause):
+        fl.Model(kernel=kernel)
+
+
+def test_kernel_text_is_never_run(tmp_path):
+    marker = tmp_path / "marker"
+    with pytest.raises(fl.InputError):
+        fl.Model(kernel=f"open({str(marker)!r}, 'w').close() or exp(-s)")
+    assert not marker.exists()
+
+
+@pytest.mark.parametrize("kernel", ["gaussian", "triangular", "(1+s)**-4"])
+def test_particle_table_meets_its_tolerance(kernel):
+    model = fl.Model(vehicles=40, m=2.5, kernel=kernel)
+    table = neighbours.table(model)
+    gap = np.random.default_rng(1).uniform(0, table.reach, 500)
+    piece = table.pieces[np.searchsorted(table.pieces[:, 1], gap, "right")]
+    value = np.polynomial.polynomial.polyval(gap - piece[:, 0], piece[:, 2:].T, tensor=False)
+    exact = SHAPES[kernel]((gap[:, None] + 2 * np.pi * np.arange(2000)) / model.alpha).sum(1)
+    assert np.abs(value / table.contact - exact).max() < neighbours.TOLERANCE * SHAPES[kernel](0)
+
+
+@pytest.mark.parametrize(
+    ("terms", "exact"),
+    [
+        (lambda k: 1 / k**2, np.pi**2 / 6),
+        (lambda k: np.sin(0.01 * k) / k, (np.pi - 0.01) / 2),
+        (lambda k: 1 / (k**2 + 1e10), (np.pi * 1e5 - 1) / 2e10),
+    ],
+)
+def test_slow_series_are_summed(terms, exact):
+    total, error = sum_from_one(terms, np.zeros(()))
+    assert total == pytest.approx(exact, rel=1e-8, abs=0)
+    assert error < 1e-8
