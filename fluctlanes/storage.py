@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import io
 import os
 import uuid
 from collections.abc import Iterator
@@ -45,8 +46,7 @@ def save(result: xr.Dataset, path: PathLike, *, force: bool = False) -> None:
     path = as_path(path)
     if not checks.flag("force", force) and path.is_file() and not replaceable(path, result):
         raise occupied(path)
-    # HDF5 can crash on a full disk, so the file is made in memory and written by Python.
-    content = _encode(result)
+    content = encode(result)
     with atomic(path) as temporary:
         temporary.write_bytes(content)
 
@@ -86,14 +86,19 @@ def load(path: PathLike) -> xr.Dataset:
     return result.drop_encoding()
 
 
-def _encode(result: xr.Dataset) -> memoryview:
+def encode(result: xr.Dataset) -> memoryview:
+    """The file's bytes. HDF5 can crash on a full disk, so Python does the writing."""
     # Checksums turn silent damage to the numbers into an error on loading.
     encoding = {
         name: {"fletcher32": True}
         for name, variable in result.variables.items()
         if variable.ndim and variable.size and variable.dtype.kind in "fi"
     }
-    return memoryview(result.to_netcdf(engine="h5netcdf", encoding=encoding))
+    # `to_netcdf` would ask any Dask cluster in use for a lock on the buffer, and fail.
+    buffer = io.BytesIO()
+    with xr.backends.H5NetCDFStore.open(buffer, mode="w", lock=False) as store:
+        result.dump_to_store(store, encoding=encoding)
+    return buffer.getbuffer()
 
 
 def as_path(path: PathLike) -> Path:
