@@ -228,11 +228,13 @@ def test_a_step_allocates_nothing():
         scheme.Equations(fl.Model(508), 127), 384, 1e-3, np.zeros((8, 2, 128), complex)
     )
     source = noise.normals(1, range(8), 1, 384)
+    draws = [next(source) for _ in range(100)]
+    assert all(buffer is draws[0][0] for buffer, _ in draws)
     for traced in (False, True):
         if traced:
             tracemalloc.start()
-        for _ in range(100):
-            stepper.prepare(*next(source))
+        for draw in draws:
+            stepper.prepare(*draw)
             stepper.finish()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

@@ -63,7 +63,8 @@ SOLVER = {
     "methods": Option(
         words,
         "A,B",
-        "What to run beside theory and particles: moments, linear_sde, nonlinear_sde, correlated_moments. Default all.",
+        "What to run beside theory and particles: moments, linear_sde, "
+        "nonlinear_sde, correlated_moments. Default all.",
     ),
     "modes": Option(number, "M", "Highest wavenumber; for an SDE, its cutoff."),
     "times": Option(numbers, "T,T", "Solve at these times, instead of for the stationary state."),
@@ -85,7 +86,7 @@ SOLVER = {
     "progress": Option(None, "", "Show no progress bar.", negated=True),
 }
 OUTPUT = {
-    "out": Option(word, "FILE", "Save the result as netCDF."),
+    "out": Option(word, "FILE", "Save the result as netCDF, or as tidy CSV if FILE ends in .csv."),
     "force": Option(None, "", "Replace a different earlier result."),
     "json": Option(None, "", "Print JSON instead of a table."),
 }

@@ -16,7 +16,7 @@ import xarray as xr
 from .. import results, storage
 from ..errors import InputError
 from ..model import Model
-from . import tables
+from . import sweep_table, tables, tidy
 from .app import INTERRUPTED
 
 # The solver records these as it resolved them, so they may differ from the flags of the same run.
@@ -31,7 +31,10 @@ def claim(
         return None
     path = storage.as_path(wishes["out"])
     storage.check_writable(path)
-    if path.exists() and not wishes.get("force"):
+    if path.exists() and not wishes.get("force") and tidy.is_csv(path):
+        if not tidy.may_hold(path, solver, model, options):
+            raise storage.occupied(path)
+    elif path.exists() and not wishes.get("force"):
         try:
             old = storage.load(path)
             recorded = results.options_of(old)
@@ -59,13 +62,17 @@ def claim_picture(name: str, wishes: Mapping[str, Any], data: Path | None) -> Pa
 
 
 def show(result: xr.Dataset, as_json: bool) -> None:
+    report = sweep_table.report if result.attrs["solver"] == "sweep" else tables.report
     try:
         print(
-            json.dumps(_plain(result), allow_nan=False) if as_json else tables.report(result),
-            flush=True,
+            json.dumps(_plain(result), allow_nan=False) if as_json else report(result), flush=True
         )
     except BrokenPipeError:  # as with `| head`; the files must still be written
         sys.stdout = None
+    warn(result)
+
+
+def warn(result: xr.Dataset) -> None:
     for note in results.notes_of(result):
         print(tables.wrap(f"Warning: {note}"), file=sys.stderr)
 
@@ -74,13 +81,24 @@ def keep(result: xr.Dataset, path: Path | None, force: bool) -> None:
     """Save the result; if the file turns out to hold another, save beside it and say so."""
     if path is None:
         return
-    if not force and path.exists() and not storage.replaceable(path, result):
+    if not force and path.exists() and not replaceable(path, result):
         names = (path.with_name(f"{path.stem}-{i}{path.suffix}") for i in itertools.count(1))
         spare = next(name for name in names if not name.exists())
-        storage.save(result, spare)
+        _write(result, spare)
         raise InputError(f"{storage.occupied(path)} This run is saved as {spare}.")
-    storage.save(result, path, force=True)
+    _write(result, path)
     print(f"Saved {path}", file=sys.stderr)
+
+
+def replaceable(path: Path, result: xr.Dataset) -> bool:
+    return (tidy if tidy.is_csv(path) else storage).replaceable(path, result)
+
+
+def _write(result: xr.Dataset, path: Path) -> None:
+    if tidy.is_csv(path):
+        tidy.write(result, path)
+    else:
+        storage.save(result, path, force=True)
 
 
 def draw(paint: Callable[[Any], object], paths: Iterable[Path]) -> None:

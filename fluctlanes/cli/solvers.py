@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -49,6 +50,7 @@ def _solve(
     from . import output
 
     model = fl.Model(**parameters)
+    read_initial(name, options)
     path: Path | None = output.claim(wishes, name, model, options)
     targets = [output.claim_picture(picture, wishes, path) for picture in pictures]
     result = function(model, **options)
@@ -111,8 +113,6 @@ def moments(model: Flags, options: Flags, wishes: Flags) -> None:
 @command(MODEL, solver("method", *_SIMULATION, *_RUNNING), OUTPUT)
 def particles(model: Flags, options: Flags, wishes: Flags) -> None:
     """Simulate the vehicles."""
-    if _is_file(options.get("initial", "")):
-        options["initial"] = fl.load(options["initial"])
     _solve("particles.simulate", fl.particles.simulate, model, options, wishes)
 
 
@@ -132,13 +132,6 @@ def spde(model: Flags, options: Flags, wishes: Flags) -> None:
     pictures = (wishes["plot"],) if "plot" in wishes else ()
     if pictures and not {"save_every", "noise"} & set(options):
         raise fl.InputError("--plot draws the saved densities. Add --save-every.")
-    initial = options.get("initial", "uniform")
-    if _is_file(initial):
-        options["initial"] = fl.load(initial)
-    elif not initial.isalpha() or initial == "x":
-        from ..kernels.expression import function_of_x
-
-        options["initial"] = function_of_x(initial)
     _solve(
         "spde.simulate",
         fl.spde.simulate,
@@ -150,7 +143,14 @@ def spde(model: Flags, options: Flags, wishes: Flags) -> None:
     )
 
 
-def _is_file(text: str) -> bool:
-    import os
+def read_initial(name: str, options: Flags) -> None:
+    """Turn the text of --initial into a start's name, a result, or for an SDE a density in x."""
+    text = options.get("initial")
+    if not isinstance(text, str) or (text.isalpha() and text != "x"):
+        return
+    if text.endswith(".nc") or os.path.isfile(text):
+        options["initial"] = fl.load(text)
+    elif name == "spde.simulate":
+        from ..kernels.expression import function_of_x
 
-    return text.endswith(".nc") or (not text.isalpha() and os.path.isfile(text))
+        options["initial"] = function_of_x(text)

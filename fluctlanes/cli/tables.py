@@ -51,7 +51,8 @@ def cell(result: xr.Dataset, name: str) -> str:
 def heading(result: xr.Dataset) -> str:
     model, options = results.model_of(result), results.options_of(result)
     lines = [
-        f"vehicles {model.vehicles}, lanes {model.lanes}, rate {model.rate:g}, beta {model.beta:g}, "
+        f"vehicles {model.vehicles}, lanes {model.lanes}, rate "
+        f"{model.rate:g}, beta {model.beta:g}, "
         f"m {model.m:g} (alpha {model.alpha:.6g}), kernel {model.kernel}"
     ]
     shown = (

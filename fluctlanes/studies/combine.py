@@ -50,15 +50,22 @@ def stack(grid: Axes, outcomes: Sequence[Outcome]) -> xr.Dataset:
         if not whole:
             values[...] = "" if text else np.nan
         for i, variable in part.items():
-            values[(i, *np.ix_(*(places[i][dim] for dim in first.dims)))] = variable.values[()]
-        values = values.reshape(*map(len, grid.values()), *shape[1:])
+            where: Any = (i, *np.ix_(*(places[i][dim] for dim in first.dims)))
+            values[where] = variable.values[()]
+        values = values.reshape(*_shape(grid), *shape[1:])
         variables[name] = (
             (*grid, *first.dims),
             values.astype(str) if text else values,
             first.attrs,
         )
+    if not runs:
+        variables["equispaced_velocity"] = (tuple(grid), np.full(_shape(grid), np.nan), {})
     result = xr.Dataset(variables, {**grid, **{dim: list(known) for dim, known in labels.items()}})
     return result.set_coords({name for run in runs.values() for name in run.coords})
+
+
+def _shape(grid: Axes) -> tuple[int, ...]:
+    return tuple(map(len, grid.values()))
 
 
 def _labels(runs: Sequence[xr.Dataset]) -> dict[Hashable, dict[Any, int]]:
@@ -110,8 +117,7 @@ def records(grid: Axes, points: Sequence[Point], outcomes: Sequence[Outcome]) ->
             record["runs"] = "{}" if isinstance(outcome, Failure) else outcome.attrs["runs"]
         for name, value in record.items():
             columns.setdefault(f"point_{name}", []).append(value)
-    shape = tuple(map(len, grid.values()))
-    return {name: (tuple(grid), np.reshape(values, shape)) for name, values in columns.items()}
+    return {name: (tuple(grid), np.reshape(v, _shape(grid))) for name, v in columns.items()}
 
 
 def notes(grid: Axes, points: Sequence[Point], outcomes: Sequence[Outcome]) -> list[str]:

@@ -46,12 +46,12 @@ def run(
     if executor is not None:
         # Only threads of this process can be told to stop.
         local = isinstance(executor, concurrent.futures.ThreadPoolExecutor)
-        share = threads.Share(threading.Semaphore(sys.maxsize), threading.Event())
+        share = threads.Share(sys.maxsize)
         _gather(points, executor, workers, share if local else None, deliver, waiting)
     elif next(iter(points.values())).solver in solvers.SIMULATORS:
         # Threads, because the compiled loops release the GIL, and processes need a guard on
         # __main__. Any point may use any free core, so the last one gets them all.
-        share = threads.Share(threading.Semaphore(workers), threading.Event())
+        share = threads.Share(workers)
         pool = concurrent.futures.ThreadPoolExecutor(workers, "fluctlanes-sweep")
         try:
             _gather(points, pool, workers, share, deliver, waiting)

@@ -7,7 +7,6 @@ import hashlib
 import itertools
 import json
 import math
-import threading
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -118,7 +117,7 @@ def solve(point: Point, workers: int, share: threads.Share | None = None) -> Out
     try:
         with results.quietly(), contextlib.ExitStack() as stack:
             if point.solver in solvers.SIMULATORS:
-                share = share or threads.Share(threading.Semaphore(workers), threading.Event())
+                share = share or threads.Share(workers)
                 stack.enter_context(threads.sharing(share))
                 if share.cancelled.is_set():
                     return INTERRUPTED

@@ -67,7 +67,7 @@ class Store:
         return None
 
     def write(self, point: Point, result: xr.Dataset) -> None:
-        content = result.to_netcdf(engine="h5netcdf")
+        content = storage.encode(result)
         try:
             with storage.atomic(self.folder / f"{self._key(point)}-{_hash(content)}.nc") as scratch:
                 scratch.write_bytes(content)

@@ -1,0 +1,196 @@
+"""The commands that solve a grid of models."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import math
+import sys
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import typer
+
+import fluctlanes as fl
+
+from .app import command
+from .options import MODEL, OUTPUT, SOLVER, Option, word
+from .solvers import Flags, read_initial
+from .values import values
+
+_SOLVERS = {
+    "validate": "validate",
+    "predict": "theory.predict",
+    "dispersion": "theory.dispersion",
+    "moments": "moments.stationary",
+    "particles": "particles.simulate",
+    "spde": "spde.simulate",
+}
+_SWEPT = {
+    name: option._replace(read=values, metavar=f"{option.metavar},...")
+    for name, option in MODEL.items()
+}
+_WHERE = {
+    "store": Option(word, "DIR", "Keep each finished point here, and reuse those already there."),
+    "scheduler": Option(word, "ADDRESS", "Run on this Dask cluster, such as tcp://node1:8786."),
+    "workers": SOLVER["workers"]._replace(
+        help="Cores to use. Default all. With --scheduler, threads for each point. Default 1."
+    ),
+    "progress": SOLVER["progress"],
+}
+_OPTIONS = {name: option for name, option in SOLVER.items() if name not in _WHERE}
+_PATIENCE = 10  # seconds to wait for a scheduler
+
+
+@command(
+    {"solver": Option(word, "<SOLVER>", f"One of {', '.join(_SOLVERS)}.")},
+    _SWEPT,
+    _OPTIONS,
+    {**_WHERE, **OUTPUT},
+)
+def sweep(named: Flags, parameters: Flags, options: Flags, wishes: Flags) -> None:
+    """Run a solver over a grid of model parameters.
+
+    A parameter with a list or a range is swept. A range is lin:FIRST:LAST:COUNT or
+    log:FIRST:LAST:COUNT. The solver takes the same options as its own command.
+
+    \b
+    fluctlanes sweep particles --lanes 2,3 --rate log:0.1:10:5 --store points --out rates.csv
+    """
+    _sweep(named["solver"], parameters, options, wishes)
+
+
+@command(
+    {"study": Option(word, "<STUDY.toml>", "The study's file.")},
+    {"seed": SOLVER["seed"]},
+    {**_WHERE, **OUTPUT},
+)
+def run(named: Flags, options: Flags, wishes: Flags) -> None:
+    """Run the sweep that a TOML file describes.
+
+    Flags override the file. Paths in the file start from its own folder.
+
+    \b
+    solver = "particles"
+    seed = 1
+    store = "points"
+    out = "rates.csv"
+    [model]
+    vehicles = 200
+    [grid]
+    lanes = [2, 3]
+    rate = "log:0.1:10:5"
+    [options]
+    replicas = 16
+    """
+    from .study_file import read
+
+    study = read(named["study"])
+    _sweep(study.solver, study.parameters, study.options | options, study.paths | wishes)
+
+
+def _sweep(solver: str, parameters: Flags, options: Flags, wishes: Flags) -> None:
+    from .. import checks
+    from ..studies import points, solvers
+    from ..studies.store import Store
+    from . import output
+
+    if solver not in solvers.SOLVERS:  # the Python names serve too
+        solver = checks.choice("solver", solver, _SOLVERS)
+    name = "moments.evolve" if solver == "moments" and "times" in options else solver
+    name = _SOLVERS.get(name, name)
+    grid = {key: value for key, value in parameters.items() if isinstance(value, list)}
+    if not grid:
+        raise fl.InputError(
+            "There is nothing to sweep. Give a parameter a list or a range, such as "
+            "--rate 0.1,1,10 or --rate log:0.1:10:5."
+        )
+    firsts = {key: listed[0] for key, listed in grid.items() if listed}
+    model = fl.Model(**{key: parameters[key] for key in parameters if key not in grid}, **firsts)
+    grid = points.axes(model, grid)
+    seed = options.pop("seed", None)
+    read_initial(name, options)
+    settings = solvers.settings(name, options)
+    if seed is None and "store" in wishes and solvers.is_random(name, settings):
+        seed = Store(wishes["store"], settings).seed()  # so that --out knows a resumed sweep
+    asked = {"solver": name, "grid": grid, **settings, **({} if seed is None else {"seed": seed})}
+    path = output.claim(wishes, "sweep", model, asked)
+
+    running = {key: wishes[key] for key in ("store", "workers", "progress") if key in wishes}
+    with _cluster(wishes.get("scheduler")) as client, _remarks():
+        print(_plan(grid), file=sys.stderr)
+        result = fl.sweep(
+            solvers.function(name), model, grid, seed=seed, executor=client, **running, **options
+        )
+    output.show(result, wishes.get("json", False))
+    # The store has every point of an earlier, interrupted attempt, so that may be replaced.
+    supersedes = (
+        "store" in wishes and path and output.replaceable(path, result.assign_attrs(complete=1))
+    )
+    output.keep(result, path, bool(wishes.get("force") or supersedes))
+    if not result.attrs["complete"]:
+        remedy = "Run the same command again to finish the rest."
+        print(remedy if "store" in wishes else "With --store, a sweep resumes.", file=sys.stderr)
+    if (result.point_status == "interrupted").any():
+        output.finish(result)
+    if not result.attrs["complete"] or (result.point_status == "failed").all():
+        raise typer.Exit(1)
+
+
+def _plan(grid: dict[str, list[Any]]) -> str:
+    """Says how the lists were read, before a long run."""
+    axes = []
+    for name, listed in grid.items():
+        texts = [value if isinstance(value, str) else f"{value:.8g}" for value in listed]
+        shown = texts if len(texts) <= 6 else [*texts[:2], "...", texts[-1]]
+        axes.append(f"{name} = {', '.join(shown)}")
+    return f"Sweeping {math.prod(map(len, grid.values()))} point(s): {'; '.join(axes)}"
+
+
+@contextlib.contextmanager
+def _remarks() -> Iterator[None]:
+    """Print what the sweep says of its store as plain lines."""
+    log, handler = logging.getLogger("fluctlanes"), logging.StreamHandler(sys.stderr)
+    level = log.level
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: log.warning("Warning: %s", message)
+            yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
+@contextlib.contextmanager
+def _cluster(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        import distributed
+    except ImportError:
+        raise fl.InputError(
+            "--scheduler needs Dask, which is not installed. Install fluctlanes with its extra "
+            "'dask', or run: pip install distributed"
+        ) from None
+    try:
+        distributed.comm.get_address_host_port(address, strict=False)
+        if not address.rpartition(":")[2].isdigit():
+            raise ValueError
+        client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
+    except ValueError:
+        raise fl.InputError(
+            f"scheduler is {address[:60]!r}, but must be an address such as tcp://node1:8786."
+        ) from None
+    except (OSError, RuntimeError, TypeError) as error:
+        raise fl.FluctlanesError(
+            f"Cannot reach a Dask scheduler at {address}: {error}. "
+            "Check the address that 'dask scheduler' printed."
+        ) from None
+    with contextlib.closing(client):
+        if not client.nthreads():
+            print("The cluster has no workers yet; the sweep waits for them.", file=sys.stderr)
+        yield client
