@@ -51,7 +51,7 @@ def test_mean_field_order():
 @pytest.mark.parametrize(
     ("kernel", "method", "steps", "order"),
     [
-        ("exponential", "split", [0.1, 0.0625, 0.04], 6),
+        ("exponential", "split", [0.25, 0.2, 0.125], 6),
         ("exp(-s)", "split", [0.04, 0.02, 0.01], 2),
         ("exponential", "euler", [0.04, 0.02, 0.01], 1),
     ],

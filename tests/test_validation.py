@@ -112,6 +112,7 @@ def test_odd_roads_round_trip_and_repeat(tmp_path):
     xr.testing.assert_allclose(again, result, rtol=1e-9)
 
 
+@unwarned
 def test_ctrl_c_keeps_the_finished_methods(interrupt_after):
     interrupt_after(turns=1, label="linear SDE")
     with pytest.warns(fl.AccuracyWarning, match="incomplete for linear_sde, nonlinear_sde"):

@@ -5,12 +5,12 @@ from __future__ import annotations
 import io
 import sys
 
-from . import solvers
+from . import figures, solvers, sweeps
 from .app import app
 
 __all__ = ["main"]
 
-_COMMANDS = (solvers,)  # importing a module registers its commands
+_COMMANDS = (solvers, sweeps, figures)  # importing a module registers its commands
 
 
 def main() -> None:

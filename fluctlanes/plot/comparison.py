@@ -26,7 +26,7 @@ def slowdowns(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     --------
     >>> ax = fl.plot.slowdowns(fl.validate(fl.Model(), seed=1, precision=0.05))
     """
-    results.require(result, ["method", "slowdown", "lna_error"], _REMEDY)
+    style.require_one(result, ["method", "slowdown", "lna_error"], _REMEDY)
     ax = style.axes(ax)
     shown = [
         str(m) for m in result.method.values if np.isfinite(result.slowdown.sel({"method": m}))
@@ -71,7 +71,7 @@ def spectra(result: xr.Dataset, ax: Axes | None = None, *, lane: int = 0) -> Axe
     --------
     >>> ax = fl.plot.spectra(fl.validate(fl.Model(), seed=1, precision=0.05))
     """
-    results.require(result, ["method", "spectrum", "spectrum_stderr"], _REMEDY)
+    style.require_one(result, ["method", "spectrum", "spectrum_stderr"], _REMEDY)
     ax = style.axes(ax)
     lines = {"theory": "-", "correlated_moments": "--"}
     markers = {"linear_sde": "^", "nonlinear_sde": "s", "particles": "o"}
@@ -131,7 +131,7 @@ def validation(result: xr.Dataset, figure: Figure | None = None) -> Figure:
     >>> figure = fl.plot.validation(fl.validate(fl.Model(), seed=1, precision=0.05))
     >>> figure.savefig("validation.pdf")
     """
-    results.require(result, ["method", "slowdown", "lna_error"], _REMEDY)
+    style.require_one(result, ["method", "slowdown", "lna_error"], _REMEDY)
     if figure is None:
         import matplotlib.pyplot as plt
 

@@ -1,0 +1,68 @@
+"""The command that makes the paper's figures, and two more."""
+
+from __future__ import annotations
+
+import functools
+import shutil
+import sys
+from typing import Any
+
+import fluctlanes as fl
+
+from .app import command
+from .options import OUTPUT, Option, number, solver, word, words
+from .solvers import Flags
+
+_PAPER = ("traces", "velocity", "fundamental", "lanes")
+_ALL = (*_PAPER, "spectra", "validity")
+_WISHES = {
+    "only": Option(
+        words, "A,B", f"Any of {', '.join(_ALL)}; or paper, for the first four. Default all."
+    ),
+    "out": Option(word, "DIR", "The folder for the pictures and their data. Default figures."),
+    "format": Option(words, "A,B", "png (default), pdf, or both."),
+    "seed": Option(number, "N", "Seed. Default 1."),
+    "force": OUTPUT["force"],
+}
+
+
+@command(_WISHES, solver("workers", "progress"))
+def figures(wishes: Flags, running: Flags) -> None:
+    """Make the paper's four figures, a comparison of spectra, and the validity map.
+
+    Each NAME.png comes with its data in NAME.nc. Data that is already there is drawn again
+    without a new run, and an interrupted run resumes.
+    """
+    from .. import checks, storage
+    from ..ensemble import seeds
+    from . import output, recipes
+
+    asked = [checks.choice("a name in only", n, (*_ALL, "paper")) for n in wishes.get("only", _ALL)]
+    names = [name for name in _ALL if name in asked or ("paper" in asked and name in _PAPER)]
+    formats = [checks.choice("format", f, ("png", "pdf")) for f in wishes.get("format", ["png"])]
+    folder = storage.as_path(wishes.get("out", "figures"))
+    seed = seeds.resolve(wishes.get("seed", 1))
+
+    jobs: dict[str, Any] = {}
+    for name in names:  # every path is checked before the first run
+        data = folder / f"{name}.nc"
+        storage.check_writable(data)
+        saved = recipes.saved(name, seed, data)
+        if saved is None and data.exists() and not wishes.get("force"):
+            raise storage.occupied(data)
+        pictures = [output.claim_picture(f"{folder / name}.{f}", wishes, data) for f in formats]
+        jobs[name] = data, saved, pictures
+
+    for name, (data, result, pictures) in jobs.items():
+        if result is None:
+            print(f"Running {name}", file=sys.stderr)
+            store = folder / f".{name}-points"
+            result = recipes.run(name, seed, store, **running)
+            output.warn(result)
+            if not result.attrs["complete"]:
+                print("Run the same command again to finish the rest.", file=sys.stderr)
+                output.finish(result)
+            fl.save(result, data, force=True)
+            shutil.rmtree(store, ignore_errors=True)
+            print(f"Saved {data}", file=sys.stderr)
+        output.draw(functools.partial(recipes.RECIPES[name].paint, result), pictures)

@@ -1,0 +1,90 @@
+"""The map of where the theory holds."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter
+from scipy.ndimage import zoom
+
+from ..errors import InputError
+from . import style
+
+_CONTOURS = (1, 5, 10)
+_SHADES = ("#f7fbff", "#d3e4f3", "#9ecae1", "#5ba3d0")
+_TEXT: dict[str, Any] = {
+    "ha": "center",
+    "va": "center",
+    "fontsize": 7,
+    "bbox": {"boxstyle": "round,pad=0.15", "color": "white", "alpha": 0.85, "lw": 0},
+}
+_LABELLED = 120  # the most points whose values are printed
+
+
+def validity_map(result: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The theory's relative error over m and the scaled rate 8πλα/β.
+
+    Contours at 1%, 5% and 10% are interpolated between the points, each of which shows its own
+    error in per cent.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        A :func:`fluctlanes.sweep` of :func:`fluctlanes.validate` over ``rate`` and one parameter
+        that changes m: ``m``, ``alpha``, or ``vehicles`` at a fixed ``alpha``.
+    ax : matplotlib.axes.Axes, optional
+
+    Examples
+    --------
+    >>> grid = {"m": [1, 3], "rate": [0.3, 3]}
+    >>> run = fl.sweep(fl.validate, fl.Model(40), grid, methods=[], precision=0.02, seed=1)
+    >>> ax = fl.plot.validity_map(run)
+    """
+    names = style.swept(result, "lna_error", "rate", most=2)
+    errors = result[["lna_error", "lna_error_stderr"]].sortby(names).transpose(*names)
+    error = 100 * errors.lna_error.values
+    m, scaled = np.zeros((2, *error.shape))
+    for index in np.ndindex(error.shape):
+        model = style.model_at(errors.isel(dict(zip(names, index, strict=True))))
+        m[index] = model.m
+        scaled[index] = 8 * math.pi * model.rate * model.alpha / model.beta if model.beta else 0
+    if error.ndim < 2 or min(error.shape) < 2 or np.ptp(m) == 0 or not scaled.all():
+        raise InputError(
+            "A map needs two or more values each of m and rate, and rate and beta above 0. "
+            "Sweep fl.validate over, say, {'m': [1, 2, 4], 'rate': [0.1, 1, 10]}."
+        )
+
+    ax = style.axes(ax, (6.6, 5.0))
+    # Matplotlib would interpolate linearly in m and the rate, not in their logarithms.
+    x, y, z = (zoom(a, 12, order=1, mode="nearest") for a in (np.log(scaled), np.log(m), error))
+    field = np.exp(x), np.exp(y), np.ma.masked_invalid(np.abs(z))
+    shaded = ax.contourf(*field, levels=(0, *_CONTOURS), colors=_SHADES, extend="max")
+    lines = ax.contour(*field, levels=_CONTOURS, colors=style.COLOURS[1], linewidths=1.2)
+    bar = ax.figure.colorbar(shaded, ax=ax, format="%g%%")
+    bar.add_lines(lines)
+    bar.set_label("size of the error in the slow-down, |theory / particles − 1|")
+    if error.size <= _LABELLED:
+        for place in zip(scaled.flat, m.flat, error.flat, strict=True):
+            text = f"{place[2]:z.1f}" if np.isfinite(place[2]) else "failed"
+            ax.text(*place[:2], text.replace("-", "−"), **_TEXT)
+    ax.set(
+        xscale="log",
+        yscale="log",
+        xlim=(scaled.min() / 1.5, scaled.max() * 1.5),
+        ylim=(m.min() / 1.1, m.max() * 1.1),
+        xlabel=r"scaled rate $8\pi\lambda\alpha/\beta$",
+        ylabel="kernel length in vehicle spacings, $m$",
+    )
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_minor_formatter(NullFormatter())
+    worst = 100 * float(errors.lna_error_stderr.max())
+    ax.set_title(
+        f"{style.describe(result)}\nerrors in %, with standard errors up to {worst:.2g}",
+        fontsize="small",
+    )
+    return ax

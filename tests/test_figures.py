@@ -1,0 +1,151 @@
+"""The figures of sweeps draw the right numbers, and the command that makes them loses nothing."""
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from support import unwarned
+from typer.testing import CliRunner
+
+import fluctlanes as fl
+from fluctlanes.cli import app, recipes
+
+
+def axes():
+    return Figure().subplots()
+
+
+def points(ax):
+    """(x, y, half the bar's length) of each series."""
+    return [
+        (
+            *container.lines[0].get_xydata().T,
+            np.ptp(container.lines[2][0].get_segments(), axis=1)[:, 1] / 2,
+        )
+        for container in ax.containers
+    ]
+
+
+def solid(ax):
+    return [
+        line.get_xydata() for line in ax.lines if line.get_ls() == "-" and len(line.get_xdata())
+    ]
+
+
+def levels(ax, style):
+    drawn = (line.get_ydata() for line in ax.lines if line.get_ls() == style)
+    return sorted(float(y[0]) for y in drawn if len(y))
+
+
+@pytest.fixture(scope="module")
+def swept():
+    grid = {"vehicles": [12, 30], "rate": [1, 3]}
+    return fl.sweep(fl.particles.simulate, fl.Model(lanes=3), grid, duration=40, seed=1)
+
+
+def test_velocities(swept):
+    ax = fl.plot.velocities(swept, axes())
+    limits = []
+    for vehicles, (x, y, bar), line in zip([12, 30], points(ax), solid(ax), strict=True):
+        own = swept.sel(vehicles=vehicles)
+        np.testing.assert_allclose(
+            [x, y, bar], [own.rate, own.velocity, 1.96 * own.velocity_stderr]
+        )
+        theory = fl.theory.predict(fl.Model(vehicles, 3, line[20, 0]))
+        assert line[20, 1] == pytest.approx(float(theory.velocity))
+        limits += [
+            theory.equispaced_velocity - theory[f"slowdown_{end}_limit"] for end in ("slow", "fast")
+        ]
+    np.testing.assert_allclose(levels(ax, ":"), sorted(limits))
+    assert "N=" not in ax.get_title()
+
+
+def test_lane_velocities_follow_a_selection(swept):
+    ax = fl.plot.lane_velocities(swept.sel(vehicles=30), axes())
+    np.testing.assert_allclose(
+        [y for _, y, _ in points(ax)], swept.lane_velocity.sel(vehicles=30).T
+    )
+    side, middle = solid(ax)
+    expected = fl.theory.predict(fl.Model(30, 3, side[9, 0])).lane_velocity
+    np.testing.assert_allclose([side[9, 1], middle[9, 1]], expected[:2])
+    assert "N=30" in ax.get_title()
+
+
+def test_fundamental_diagram(swept):
+    ax = fl.plot.fundamental_diagram(swept, axes())
+    density = np.array([12, 30]) / (6 * np.pi)
+    x, y, _ = points(ax)[1]
+    np.testing.assert_allclose([x, y], [density, density * swept.velocity.sel(rate=3)])
+    velocity = float(fl.theory.predict(fl.Model(30, 3, 3)).velocity)
+    np.testing.assert_allclose(solid(ax)[1][-1], [density[1], density[1] * velocity])
+
+
+def test_the_validity_map_puts_its_contours_where_the_error_has_their_values():
+    grid = {"rate": [30, 3, 300], "m": [1, 2, 4]}
+    result = fl.sweep(fl.validate, fl.Model(12), grid, methods=[], precision=0.2, seed=1)
+    scaled = 8 * np.pi * result.rate * (result.m * np.pi / 3) / 6
+    result["lna_error"] = (1 - np.log(scaled / result.m**2)) / 50
+    lines = fl.plot.validity_map(result, axes()).collections[1]
+    assert list(lines.levels) == [1, 5, 10]
+    for level, path in zip(lines.levels, lines.get_paths(), strict=True):
+        x, m = path.vertices.T
+        assert x.size
+        np.testing.assert_allclose(2 * (np.log(x / m**2) - 1), level, rtol=0.01)
+
+
+@unwarned
+def test_traces_break_where_a_vehicle_leaves_the_lane_or_laps():
+    run = fl.particles.simulate(fl.Model(10), duration=30, save_every=0.1, replicas=1, seed=1)
+    everyone, chosen = fl.plot.traces(run, axes(), lane=1, vehicle=3).lines
+    there = run.vehicle_lane[0] == 1
+    assert np.isfinite(everyone.get_ydata()).sum() == there.sum()
+    x = chosen.get_ydata()
+    np.testing.assert_array_equal(x[np.isfinite(x)], run.position[0, :, 3][there[:, 3]])
+    assert np.nanmax(np.abs(np.diff(everyone.get_ydata()))) < 0.2
+
+
+@pytest.mark.parametrize(
+    ("draw", "words"),
+    [
+        (fl.plot.lane_velocities, "also varies along vehicles"),
+        (fl.plot.validity_map, "no 'lna_error'"),
+        (fl.plot.traces, "save_every"),
+        (lambda result: fl.plot.velocities(result.sel(rate=1)), "only one value of rate"),
+    ],
+)
+def test_the_wrong_result_is_explained(swept, draw, words):
+    with pytest.raises(fl.InputError, match=words):
+        draw(swept)
+
+
+def figures(folder, flags, code=0):
+    done = CliRunner().invoke(app, f"figures --out {folder} {flags}", catch_exceptions=False)
+    assert done.exit_code == code, done.output
+    return done.stderr
+
+
+def test_the_command_keeps_data_beside_pictures_and_reuses_it(tmp_path):
+    assert "Running traces" in figures(tmp_path, "--only traces")
+    before = (tmp_path / "traces.nc").read_bytes()
+    assert "Running" not in figures(tmp_path, "--only traces --format pdf")
+    assert "--force" in figures(tmp_path, "--only fundamental,traces --seed 2", 2)
+    assert "Did you mean 'lanes'" in figures(tmp_path, "--only lane", 2)
+    assert sorted(path.suffix for path in tmp_path.iterdir()) == [".nc", ".pdf", ".png"]
+    assert (tmp_path / "traces.nc").read_bytes() == before
+
+
+@unwarned
+@pytest.mark.parametrize("name", [name for name in recipes.RECIPES if name != "traces"])
+def test_every_recipe_on_a_small_grid(name, tmp_path, monkeypatch):
+    recipe = recipes.RECIPES[name]
+    cheap = {"precision": 0.2} if recipe.solver is fl.validate else {"duration": 2}
+    small = recipe._replace(
+        grid={
+            key: values[-2:] if name == "spectra" else values[2:4]
+            for key, values in recipe.grid.items()
+        },
+        options=recipe.options | cheap,
+    )
+    monkeypatch.setitem(recipes.RECIPES, name, small)
+    figures(tmp_path, f"--only {name}")
+    assert sorted(path.name for path in tmp_path.iterdir()) == [f"{name}.nc", f"{name}.png"]
+    assert (fl.load(tmp_path / f"{name}.nc").point_status == "ok").all()
