@@ -1,5 +1,7 @@
 """Do the 95% intervals cover the truth 95% of the time? Run with -s to see the figures."""
 
+import functools
+
 import numpy as np
 import pytest
 from support import options
@@ -7,17 +9,23 @@ from support import options
 import fluctlanes as fl
 
 SEEDS = 600  # sampling alone then leaves 92% to 98% about once in a thousand times
+# Few vehicles or modes give the most skewed averages, and so the hardest test. With only 20
+# vehicles, though, the SDE lets a whole lane's mass turn negative.
+SOLVERS = {
+    "particles": (20, fl.particles.simulate),
+    "spde": (100, functools.partial(fl.spde.simulate, modes=3)),
+}
 pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize("rate", [0.01, 0.1, 1, 10, 100])
 @pytest.mark.parametrize("replicas", [1, 8])
-@pytest.mark.parametrize(
-    "simulate", [fl.particles.simulate, fl.spde.simulate], ids=["particles", "spde"]
-)
-def test_coverage_of_the_shortest_run_that_does_not_warn(simulate, replicas, rate):
-    model = fl.Model(20, rate=rate)
-    duration = 1.01 * 256 / (2 * rate) / replicas
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_coverage_of_the_shortest_run_that_does_not_warn(solver, replicas, rate):
+    vehicles, simulate = SOLVERS[solver]
+    model = fl.Model(vehicles, rate=rate)
+    dt = options(simulate(model, seed=0))["dt"]
+    duration = 1.01 * 512 * max(1 / (2 * rate), dt) / replicas
     runs = [
         simulate(model, duration=duration, replicas=replicas, seed=seed, workers=1)
         for seed in range(SEEDS)
@@ -35,7 +43,7 @@ def test_coverage_of_the_shortest_run_that_does_not_warn(simulate, replicas, rat
         inside = [abs(run[name] - truth[name]) < 1.96 * run[f"{name}_stderr"] for run in runs]
         covered[name] = float(np.mean(inside))
     print(
-        simulate.__module__,
+        solver,
         f"replicas {replicas}, rate {rate}:",
         {k: f"{v:.1%}" for k, v in covered.items()},
     )

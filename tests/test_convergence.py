@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import assert_agrees, fitted_order, options, ring_distance, unwarned
+from support import assert_agrees, fitted_order, ring_distance, unwarned
 
 import fluctlanes as fl
 from fluctlanes.spde import noise, scheme
@@ -151,17 +151,20 @@ def test_particle_weak_order(kernel, method, steps, duration, order):
 @pytest.mark.slow
 @pytest.mark.parametrize("rate", [0.01, 0.1, 1, 10, 100])
 def test_default_step_bias_is_under_three_thousandths(rate):
-    """Against the event-driven method; the whole 95% interval must be inside."""
-    model = fl.Model(40, rate=rate)
-    duration = {0.01: 6e6, 0.1: 6e5, 1: 6e4, 10: 4e3, 100: 400}[rate]
+    """Against the event-driven method on the same lane changes. The 95% interval must fit."""
+    model, seeds = fl.Model(40, rate=rate), range(32)
+    duration = {0.01: 5e5, 0.1: 1.5e5, 1: 3e4, 10: 2e3, 100: 200}[rate]
+    settings = {"duration": duration, "modes": 0, "replicas": 1}
     split, exact = (
-        fl.particles.simulate(model, method=method, duration=duration, modes=0, seed=1)
-        for method in ("split", "exact")
+        np.array(
+            [fl.particles.simulate(model, method=m, seed=s, **settings).slowdown for s in seeds]
+        )
+        for m in ("split", "exact")
     )
-    bias = float(split.slowdown / exact.slowdown - 1)
-    stderr = float(np.hypot(split.slowdown_stderr, exact.slowdown_stderr) / exact.slowdown)
-    print(f"rate {rate}: dt {options(split)['dt']}, bias {bias:.3%} +/- {stderr:.3%}")
-    assert abs(bias) + 1.96 * stderr < 0.003
+    shares = (split - exact) / exact.mean()
+    bias, stderr = shares.mean(), shares.std(ddof=1) / np.sqrt(shares.size)
+    print(f"rate {rate}: bias {bias:.3%} +/- {stderr:.3%}")
+    assert abs(bias) + 2.04 * stderr < 0.003
 
 
 @pytest.mark.slow

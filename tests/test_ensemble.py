@@ -75,26 +75,28 @@ def test_error_bars_allow_for_correlation_in_time(replicas):
     """An autoregressive series, whose mean has a known variance, 19 times the naive one."""
     blocks = statistics.blocks_per_replica(replicas)
     length = 12_800 // (replicas * blocks)
-    noise = np.random.default_rng(1).standard_normal((300, replicas, 100 + blocks * length))
+    noise = np.random.default_rng(1).standard_normal((1000, replicas, 100 + blocks * length))
     series = scipy.signal.lfilter([1], [1, -0.9], noise)[..., 100:]
-    sums = np.moveaxis(series.reshape(300, replicas, blocks, length).sum(-1), 0, -1)
-    _, error = statistics.estimate(sums, np.full((replicas, blocks), length))
-    assert error.mean() == pytest.approx(10 / np.sqrt(replicas * blocks * length), rel=0.05)
+    sums = np.moveaxis(series.reshape(1000, replicas, blocks, length).sum(-1), 0, -1)
+    mean, error = statistics.estimate(sums, np.full((replicas, blocks), length))
+    # Student's factor adds up to 4%, and the allowance for alike batches up to 7%.
+    assert 0.95 < error.mean() / (10 / np.sqrt(replicas * blocks * length)) < 1.12
+    assert np.mean(np.abs(mean) < 1.96 * error) == pytest.approx(0.95, abs=0.025)
 
 
 @both
 def test_short_runs_and_short_burn_ins_warn(simulate):
-    with pytest.warns(fl.AccuracyWarning, match="too short for its own error bars.*at least 1300"):
+    with pytest.warns(fl.AccuracyWarning, match="too short for its own error bars.*at least 2600"):
         result = simulate(fl.Model(rate=0.1), duration=200, replicas=1, seed=1)
     assert "too short" in result.attrs["warnings"]
     with pytest.warns(fl.AccuracyWarning, match="burn_in = 0 is too short"):
-        simulate(fl.Model(), duration=1, burn_in=0, replicas=200, seed=1)
+        simulate(fl.Model(), duration=1, burn_in=0, replicas=300, seed=1)
 
 
 @both
 def test_memory_does_not_grow_with_the_duration(simulate):
     peaks = []
-    for duration in (150, 150, 1500):
+    for duration in (300, 300, 3000):
         tracemalloc.start()
         simulate(fl.Model(20), duration=duration, replicas=1, seed=1, progress=False)
         peaks.append(tracemalloc.get_traced_memory()[1])

@@ -39,7 +39,7 @@ def levels(ax, style):
 @pytest.fixture(scope="module")
 def swept():
     grid = {"vehicles": [12, 30], "rate": [1, 3]}
-    return fl.sweep(fl.particles.simulate, fl.Model(lanes=3), grid, duration=40, seed=1)
+    return fl.sweep(fl.particles.simulate, fl.Model(lanes=3), grid, duration=70, seed=1)
 
 
 def test_velocities(swept):

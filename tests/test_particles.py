@@ -39,13 +39,13 @@ def check_rows(model, rows, power, **settings):
 @pytest.mark.parametrize(("model", "rows"), slowdown_cases(), ids=label)
 def test_reference_slowdowns(model, rows):
     long_ring = model.vehicles > 300
-    check_rows(model, rows, 0.075, duration=(100 if long_ring else 500) / model.rate, replicas=4)
+    check_rows(model, rows, 0.075, duration=(130 if long_ring else 500) / model.rate, replicas=4)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("model", "rows"), slowdown_cases(), ids=label)
 def test_reference_slowdowns_sharply(model, rows):
-    check_rows(model, rows, 0.03, duration=4e5 / model.vehicles / model.rate**0.8)
+    check_rows(model, rows, 0.03, duration=4e5 / model.vehicles / min(model.rate, model.rate**0.8))
 
 
 @pytest.mark.parametrize(

@@ -181,7 +181,7 @@ def test_divergence_says_when_and_what_to_change():
 
 def test_clipping_is_reported():
     with pytest.warns(fl.AccuracyWarning, match="clipped"):
-        assert simulate(fl.Model(100, 5), duration=30, seed=1).clipped_share > 0.01
+        assert simulate(fl.Model(100, 5), duration=45, seed=1).clipped_share > 0.01
 
 
 def test_an_unstable_kernel_still_runs():

@@ -50,7 +50,7 @@ def _spectra(result: xr.Dataset, figure: Figure) -> None:
 
 _ALPHA = math.pi / 25
 # With the paper's durations, six replicas give sound error bars down to the slowest of these.
-_RATES = [0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50]
+_RATES = [0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50]
 _SCALED_RATES = [0.03, 0.1, 0.3, 1, 3, 10, 30, 100]
 
 RECIPES = {
@@ -58,7 +58,7 @@ RECIPES = {
         fl.particles.simulate,
         Model(vehicles=100, rate=0.5),
         {},
-        {"duration": 10, "save_every": 0.02, "replicas": 32, "modes": 0},
+        {"duration": 10, "save_every": 0.02, "replicas": 64, "modes": 0},
         _on_axes(fl.plot.traces, (7.0, 4.6)),
     ),
     "velocity": Recipe(
@@ -72,7 +72,7 @@ RECIPES = {
         fl.particles.simulate,
         Model(lanes=2, beta0=0.04, alpha=_ALPHA),
         {"rate": [0, 1, 100], "vehicles": list(range(20, 301, 20))},
-        {"duration": 100, "replicas": 2, "modes": 0},
+        {"duration": 100, "replicas": 3, "modes": 0},
         _on_axes(fl.plot.fundamental_diagram),
     ),
     "lanes": Recipe(

@@ -41,8 +41,8 @@ def estimate(sums: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndar
         freedom = count - 1.0
         student = 1 + 1.21 / freedom + 1.44 / freedom**2 + 2.8 / freedom**3
         error = student * np.sqrt(squares * count / freedom) / total
-        # Slow quantities, such as the longest waves, can outlast a batch. Where neighbouring
-        # batches are significantly alike, widen the error as for an autoregressive series.
+        # Slow quantities, such as the longest waves, can outlast a batch. As far as neighbouring
+        # batches are alike, widen the error as for an autoregressive series.
         alike = (residuals[:, 1:] * residuals[:, :-1]).sum((0, 1)) / squares
-        alike = np.where(alike > 2 / np.sqrt(count), np.minimum(alike, 0.95), 0.0)
+        alike = np.where(alike > 0, np.minimum(alike, 0.95), 0.0)
     return mean, np.where(count > 1, error * np.sqrt((1 + alike) / (1 - alike)), np.inf)

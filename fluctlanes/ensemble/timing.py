@@ -11,8 +11,8 @@ from .. import checks, linear
 from ..errors import InputError
 from ..model import Model
 
-#: Mixing times that all replicas together need for a trustworthy error bar: eight a batch.
-SUFFICIENT = 256
+#: Mixing times that all replicas together need for a trustworthy error bar: 16 a batch.
+SUFFICIENT = 512
 
 
 class Schedule(NamedTuple):

@@ -51,11 +51,11 @@ class Record:
         self.final = np.zeros((plan.replicas, model.lanes, size), complex)
 
 
-def split(plan: Plan, workers: int) -> list[range]:
-    """Equal batches that fit the cache, as many as keep every worker equally busy."""
-    largest = max(1, _POINTS // (plan.points * plan.equations.model.lanes))
-    count = min(plan.replicas, workers * -(-plan.replicas // (workers * largest)))
-    bounds = [plan.replicas * i // count for i in range(count + 1)]
+def split(replicas: int, size: int, workers: int) -> list[range]:
+    """Batches of replicas of `size` points that fit the cache, and keep all workers busy."""
+    largest = max(1, _POINTS // size)
+    count = min(replicas, workers * -(-replicas // (workers * largest)))
+    bounds = [replicas * i // count for i in range(count + 1)]
     return [range(a, b) for a, b in itertools.pairwise(bounds)]
 
 

@@ -234,7 +234,8 @@ def _run(
     others = {name: Record(twin, states=False) for name, twin in twins.items()}
     runs = [(plan, record), *zip(twins.values(), others.values(), strict=True)]
     # FFTW's planner is not thread-safe, so the batches are all made here.
-    batches = [Batch(p, r, rows) for p, r in runs for rows in batch.split(plan, workers)]
+    shares = batch.split(plan.replicas, plan.points * equations.model.lanes, workers)
+    batches = [Batch(p, r, rows) for p, r in runs for rows in shares]
     batch.compile_loops()
     label = (
         "mean field" if not equations.noise else f"{'' if equations.linear else 'non'}linear SDE"

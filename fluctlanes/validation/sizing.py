@@ -19,6 +19,7 @@ Simulator = Callable[..., xr.Dataset]
 
 NEGLIGIBLE = 1e-12  # a slow-down or spectrum below this is rounding error
 _ROUNDS = 4
+_PILOT = 320  # mixing times, over all replicas
 _DEFAULT_STEP_SUITS = 0.005  # the precision beside which the default steps' bias is small
 _CHEAP = 1e9  # nanoseconds that may go on sharpening the spectrum alone
 
@@ -37,12 +38,12 @@ def run_to_precision(
     if not mixing:
         return simulate(model, seed=seed, check_step=check_step, **options), []
     replicas = options["replicas"]
-    duration = timing.round_up(1.25 * timing.SUFFICIENT * mixing / replicas)
+    duration = timing.round_up(_PILOT * mixing / replicas)
     run = _attempt(simulate, model, seed=seeds.derive(seed, 0), duration=duration, **options)
     dt = results.options_of(run)["dt"]
     # Both schemes are of second order, so this keeps their bias in proportion to the precision.
     finer = math.sqrt(min(1.0, precision / _DEFAULT_STEP_SUITS))
-    shortest = 1.25 * timing.SUFFICIENT * max(mixing, dt) / replicas
+    shortest = 1.05 * timing.SUFFICIENT * max(mixing, dt) / replicas
     # A lone mode needs about 2 mixing times / precision²; far more means a slow-down near zero.
     longest = max(shortest, 20 * max(mixing, dt) / precision**2 / replicas)
 
