@@ -244,6 +244,21 @@ def test_a_million_vehicles():
     assert_agrees(big.slowdown, small.slowdown_stderr / 2, small.slowdown, small.slowdown_stderr)
 
 
+@unwarned
+def test_a_ring_too_long_for_the_cache_follows_the_same_paths():
+    """Its lane changes are sorted first. The typed kernel takes the general path, which has none."""
+    settings = {"duration": 1e-3, "burn_in": 0, "replicas": 1, "modes": 0, "seed": 1, "dt": 2e-5}
+    fast, plain = (
+        simulate(fl.Model(40_000, 3, 600, kernel=kernel), **settings)
+        for kernel in ("exponential", "exp(-s)")
+    )
+    np.testing.assert_array_equal(fast.final_lane, plain.final_lane)
+    assert (
+        ring_distance(fast.final_position, plain.final_position).max() < 1e-3 * 2 * np.pi / 40_000
+    )
+    np.testing.assert_allclose(fast.lane_slowdown, plain.lane_slowdown, rtol=1e-3)
+
+
 def test_the_control_variate_makes_lanes_as_precise_as_the_road():
     result = simulate(fl.Model(rate=0.01), duration=20_000, seed=1, modes=0)
     assert result.lane_slowdown_stderr.max() < 1.5 * result.slowdown_stderr

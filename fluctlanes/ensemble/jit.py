@@ -6,6 +6,9 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -30,3 +33,19 @@ drawing = _compiler(fastmath={"contract"}, _nrt=True)
 inlined = _compiler(fastmath={"contract"}, forceinline=True, no_cpython_wrapper=True)
 #: May reorder sums so that they vectorise, but still propagates NaN and infinity.
 vectorised = _compiler(fastmath={"contract", "reassoc", "nsz", "arcp"})
+
+
+def _prefetch(context: Any, array: Any, index: Any) -> Any:
+    def generate(target: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = target.make_array(array)(target, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        flags = [cgutils.int32_t(flag) for flag in (0, 3, 1)]  # read, keep, data
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *(flag.type for flag in flags)])
+        call = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(call, [address, *flags])
+
+    return numba.void(array, numba.int64), generate
+
+
+#: prefetch(array, index), in compiled code, asks for that item to be cached. It cannot fault.
+prefetch: Any = intrinsic(_prefetch)

@@ -12,12 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..ensemble.jit import compiled, inlined
+from ..ensemble.jit import compiled, inlined, prefetch
 from ..model import Model
 
 _VEHICLES = 36  # in a bucket: longer runs drive faster, shorter ones change lane faster
 _WIDEST = 200.0  # of a cell, in α
 _SPARE = 16
+_CACHED = 30_000  # vehicles whose state fits the second-level cache
 ONE = np.uint64(1)  # unsigned indices spare the test for negative ones
 
 
@@ -35,6 +36,7 @@ class Cells(NamedTuple):
     top: float  # exp(width)
     spare_y: np.ndarray
     spare_vehicle: np.ndarray
+    tally: np.ndarray  # (per_lane + 1,), scratch
 
 
 def per_lane(model: Model) -> int:
@@ -70,6 +72,7 @@ def prepare(model: Model, x: np.ndarray, lane: np.ndarray) -> Cells:
         math.exp(width),
         np.empty(model.vehicles),
         np.empty(model.vehicles, np.uint32),
+        np.empty(cells + 1, np.uint32),
     )
     repack(result)
     return result
@@ -121,7 +124,7 @@ def _insert(cells: Cells, bucket: np.uint64, vehicle: np.uint32, y: float) -> No
 
 
 @inlined
-def change_lane(cells: Cells, vehicle: np.uint32, new: np.uint8) -> None:
+def _change_lane(cells: Cells, vehicle: np.uint32, new: np.uint8) -> None:
     old, cell = cells.lane[vehicle], cells.cell[vehicle]
     if new != old:
         y = _remove(cells, np.uint64(np.int64(old) * cells.per_lane + np.int64(cell)), vehicle)
@@ -132,6 +135,47 @@ def change_lane(cells: Cells, vehicle: np.uint32, new: np.uint8) -> None:
         cells.carried[new] -= depth
         cells.length[old] -= 1
         cells.length[new] += 1
+
+
+@compiled
+def change_lanes(cells: Cells, vehicles: np.ndarray, lane: np.ndarray) -> None:
+    """Store these vehicles in the lanes that `lane` gives them."""
+    if lane.size <= _CACHED or 16 * vehicles.size < cells.per_lane:
+        for vehicle in vehicles:
+            _change_lane(cells, vehicle, lane[vehicle])
+        return
+    # Each change would wait for main memory, so go round the ring in order, and fetch ahead.
+    _sort_by_cell(cells, vehicles)
+    for i, vehicle in enumerate(vehicles):
+        later, soon = (
+            vehicles[min(i + 24, vehicles.size - 1)],
+            vehicles[min(i + 8, vehicles.size - 1)],
+        )
+        prefetch(cells.cell, later)
+        prefetch(cells.lane, later)
+        prefetch(lane, later)
+        for side in (cells.lane[soon], lane[soon]):
+            last = np.int64(cells.stop[np.int64(side) * cells.per_lane + cells.cell[soon]])
+            for back in range(0, _VEHICLES + 8, 8):
+                prefetch(cells.y, last - back)
+                prefetch(cells.vehicle, last - back)
+        _change_lane(cells, vehicle, lane[vehicle])
+
+
+@inlined
+def _sort_by_cell(cells: Cells, vehicles: np.ndarray) -> None:
+    tally = cells.tally
+    for cell in range(tally.size):
+        tally[cell] = 0
+    for i, vehicle in enumerate(vehicles):
+        cells.spare_vehicle[i] = vehicle
+        tally[cells.cell[vehicle] + 1] += 1
+    for cell in range(1, tally.size):
+        tally[cell] += tally[cell - 1]
+    for vehicle in cells.spare_vehicle[: vehicles.size]:
+        cell = cells.cell[vehicle]
+        vehicles[tally[cell]] = vehicle
+        tally[cell] += 1
 
 
 @compiled

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import linear
-from ..ensemble.jit import inlined
+from ..ensemble.jit import inlined, prefetch
 from ..model import Model
 
 
@@ -23,6 +23,7 @@ class Changes(NamedTuple):
     cumulative: np.ndarray  # (from, to): cumulative probabilities of one such draw
     movers: np.ndarray  # vehicles touched by the latest `draw`
     listed: np.ndarray  # marks, to list each once
+    picks: np.ndarray  # scratch: twice an attempt's vehicle, plus its direction
 
 
 def prepare(
@@ -45,6 +46,7 @@ def prepare(
         cumulative,
         np.empty(lane.size, np.uint32),
         np.zeros(lane.size, np.bool_),
+        np.empty(128, np.int64),
     )
 
 
@@ -66,18 +68,25 @@ def draw(changes: Changes, rng: np.random.Generator, until: float) -> int:
     count = 0
     time = changes.next_attempt[0]
     while time <= until:
-        pick = int(rng.random() * (2 * vehicles))
-        time += changes.mean_wait * rng.standard_exponential()
-        vehicle = np.uint32(pick >> 1)
-        old = np.int64(lane[vehicle])
-        new = 1 - old if lanes == 2 else old + 2 * (pick & 1) - 1
-        # An attempt to leave the road changes nothing. Branches here would be unpredictable.
-        allowed = (new >= 0) & (new < lanes)
-        lane[vehicle] = new if allowed else old
-        if count < vehicles:
-            movers[count] = vehicle
-        count += allowed & ~listed[vehicle]
-        listed[vehicle] |= allowed
+        # Attempts are drawn in bunches, so that on a long ring their vehicles load meanwhile.
+        drawn = 0
+        while time <= until and drawn < changes.picks.size:
+            changes.picks[drawn] = pick = int(rng.random() * (2 * vehicles))
+            time += changes.mean_wait * rng.standard_exponential()
+            prefetch(lane, pick >> 1)
+            prefetch(listed, pick >> 1)
+            drawn += 1
+        for pick in changes.picks[:drawn]:
+            vehicle = np.uint32(pick >> 1)
+            old = np.int64(lane[vehicle])
+            new = 1 - old if lanes == 2 else old + 2 * (pick & 1) - 1
+            # An attempt to leave the road changes nothing. Branches here would be unpredictable.
+            allowed = (new >= 0) & (new < lanes)
+            lane[vehicle] = new if allowed else old
+            if count < vehicles:
+                movers[count] = vehicle
+            count += allowed & ~listed[vehicle]
+            listed[vehicle] |= allowed
     changes.next_attempt[0] = time
     for vehicle in movers[:count]:
         listed[vehicle] = False

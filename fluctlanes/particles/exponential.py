@@ -180,7 +180,6 @@ def _advance(
         if now >= change_time:
             steps += 1
             count = lane_changes.draw(changes, rng, steps * flow.dt if flow.dt else now)
-            for vehicle in changes.movers[:count]:
-                store.change_lane(cells, vehicle, changes.lane[vehicle])
+            store.change_lanes(cells, changes.movers[:count], changes.lane)
             budget -= 16 * count // changes.lane.size
     flow.clock[0], flow.clock[1], flow.clock[2], flow.clock[3] = now, steps, longest, review

@@ -120,7 +120,8 @@ class Replica:
             road.advance(self._rng, sampler, schedule.burn_in, budget)
             yield road.now / whole
 
-        block, since, before, taken = 0, road.now, road.totals(), 0
+        totals = road.totals()
+        block, since, before, taken = 0, road.now, totals, 0
         for stop, frame in self._stops():
             while road.now < stop:
                 road.advance(self._rng, sampler, stop, budget)
@@ -132,7 +133,7 @@ class Replica:
                 record.samples[row, block] = sampler.taken[0] - taken
                 yield road.now / whole
             if frame < 0:
-                block, since, before, taken = block + 1, road.now, road.totals(), sampler.taken[0]
+                block, since, before, taken = block + 1, road.now, totals, sampler.taken[0]
                 sampler.sums[:] = 0
             else:
                 record.position[row, frame], record.lane[row, frame] = self.state(star)

@@ -10,7 +10,7 @@ import numpy as np
 from ..ensemble import seeds
 from . import loops
 
-AHEAD = 16384  # deviates drawn for a replica at once, so that the call's overhead is small
+AHEAD = 32768  # deviates drawn for a replica at once: handing over a Generator holds the GIL
 
 
 def normals(
