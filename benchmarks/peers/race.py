@@ -1,0 +1,119 @@
+"""Times each solver's step, and scales it by the largest step that is accurate enough."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from fluctlanes.plot import style
+
+from .. import OUT, spde
+from ..measure import Row, best, duration, figures, one_core, seconds
+from . import bias, equations, with_diffrax, with_pypde, with_sdeint
+
+_ALLOWED, _TIME, _STEPS, _DT = 0.005, 100, 1000, 0.002
+_OURS = ("fluctlanes", bias.OURS)
+_PEERS = {
+    ("diffrax", "Heun"): with_diffrax.sample,
+    ("diffrax", "Euler"): with_diffrax.sample,
+    ("py-pde", "Euler"): with_pypde.sample,
+    ("sdeint", "Heun"): with_sdeint.sample,
+    ("sdeint", "Euler"): with_sdeint.sample,
+}
+Biases = dict[tuple[str, float], tuple[float, float]]
+
+
+def rows() -> Iterator[Row]:
+    with one_core():  # before JAX starts its threads
+        _check_same_paths()
+        costs, compiling = _costs()
+        biases = bias.measure()
+    _draw(costs, biases)
+    steps = {name: _largest_step(biases, name[1]) for name in costs}
+    times = {name: costs[name] * _TIME / steps[name] for name in costs}
+    ranked = sorted(_PEERS, key=lambda name: times[name])
+    for name in ranked:
+        gain, fastest = times[name] / times[_OURS], name == ranked[0]
+        extra = f" (and {duration(compiling[name])} to compile)" if name[0] == "diffrax" else ""
+        ours = f"SDE: to T = {_TIME} with bias under 0.5%; dt = {steps[_OURS]:g}, "
+        yield Row(
+            ours + duration(times[_OURS]) if fastest else "The same",
+            f"{', '.join(name)}: dt = {steps[name]:g}, {duration(times[name])}{extra}",
+            f"{figures(gain)}× faster; {figures(costs[name] / costs[_OURS])}× for one step",
+            "10×" if fastest else "",
+            gain >= 10 if fastest else None,
+        )
+
+
+def _start(replicas: int) -> np.ndarray:
+    return np.tile(equations.UNIFORM, (replicas, 1, 1))
+
+
+def _check_same_paths() -> None:
+    """A scheme's bias is measured once, with diffrax, so the others must take the same steps."""
+    increments = math.sqrt(_DT) * np.random.default_rng(1).standard_normal(
+        (20, 2, equations.POINTS)
+    )
+    for (library, scheme), sample in _PEERS.items():
+        if library != "diffrax":
+            expected = with_diffrax.follow(scheme, _DT, _start(2), increments)
+            np.testing.assert_allclose(sample(scheme, _DT, 20, _start(2)), expected, atol=1e-13)
+
+
+def _costs() -> tuple[dict[Any, float], dict[Any, float]]:
+    """Seconds for a step of all replicas, and for compiling."""
+    jobs: dict[Any, Any] = {_OURS: partial(spde.run, spde.MODEL, _DT, 4 * _STEPS)}
+    shares = {_OURS: 4.0}
+    for name, sample in _PEERS.items():
+        replicas = 1 if name[0] == "sdeint" else spde.REPLICAS  # it takes them one by one
+        jobs[name] = partial(sample, name[1], _DT, _STEPS, _start(replicas))
+        shares[name] = replicas / spde.REPLICAS
+    first = {name: seconds(job) for name, job in jobs.items()}
+    times = best(jobs, rounds=7)
+    costs = {name: time / (_STEPS * shares[name]) for name, time in times.items()}
+    return costs, {name: first[name] - time for name, time in times.items()}
+
+
+def _curve(biases: Biases, scheme: str) -> np.ndarray:
+    """Rows (dt, |bias|, standard error), up to the first step that diverged."""
+    curve = np.array([(dt, abs(b), error) for (s, dt), (b, error) in biases.items() if s == scheme])
+    return curve[np.logical_and.accumulate(np.isfinite(curve[:, 1]))]
+
+
+def _largest_step(biases: Biases, scheme: str) -> float:
+    dt, size, _ = _curve(biases, scheme).T
+    largest = dt[np.logical_and.accumulate(size < _ALLOWED)][-1]
+    if largest == max(step for name, step in biases if name == scheme):
+        raise AssertionError(f"{scheme} may allow a larger step than any that was tried")
+    return float(largest)
+
+
+def _draw(costs: dict[Any, float], biases: Biases) -> None:
+    figure = Figure(figsize=(6.4, 4.2), layout="constrained")
+    ax = figure.subplots()
+    for (name, cost), colour, marker in zip(costs.items(), style.COLOURS, "osD^vP", strict=False):
+        dt, size, error = _curve(biases, name[1]).T
+        look: dict[str, Any] = {
+            "marker": marker,
+            "ms": 4,
+            "lw": 1,
+            "color": colour,
+            "label": ", ".join(name),
+        }
+        ax.errorbar(cost * _TIME / dt, 100 * size, 196 * error, **look)
+    ax.axhline(100 * _ALLOWED, color="black", lw=0.8, ls="--")
+    ax.set(
+        xscale="log",
+        yscale="log",
+        ylim=(0.003, 3),
+        xlabel=f"seconds on one core to take 32 replicas to $T={_TIME}$",
+        ylabel="bias of the slow-down (%)",
+    )
+    ax.set_title("127 modes, two lanes; bars are 95% intervals", fontsize="medium")
+    ax.legend(frameon=False, fontsize="small", loc="lower right")
+    style.write(figure, OUT / "error_time.png")
