@@ -246,7 +246,7 @@ def test_a_million_vehicles():
 
 @unwarned
 def test_a_ring_too_long_for_the_cache_follows_the_same_paths():
-    """Its lane changes are sorted first. The typed kernel takes the general path, which has none."""
+    """Its lane changes are sorted first. The typed kernel takes a path that does not."""
     settings = {"duration": 1e-3, "burn_in": 0, "replicas": 1, "modes": 0, "seed": 1, "dt": 2e-5}
     fast, plain = (
         simulate(fl.Model(40_000, 3, 600, kernel=kernel), **settings)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import io
 import sys
+from importlib import import_module
 
-from . import figures, solvers, sweeps
 from .app import app
 
 __all__ = ["main"]
 
-_COMMANDS = (solvers, sweeps, figures)  # importing a module registers its commands
+for _name in ("solvers", "sweeps", "figures"):  # each registers its commands, in the help's order
+    import_module(f".{_name}", __name__)
 
 
 def main() -> None:

@@ -93,7 +93,8 @@ def command(*groups: Mapping[str, Option]) -> Callable[[Callable[..., None]], Ca
         ]
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-        app.command(function.__name__, help=inspect.getdoc(function))(run)
+        text = inspect.getdoc(function) or ""
+        app.command(function.__name__, help=text, short_help=text.partition("\n")[0])(run)
         return function
 
     return register

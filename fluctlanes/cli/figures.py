@@ -28,7 +28,7 @@ _WISHES = {
 
 @command(_WISHES, solver("workers", "progress"))
 def figures(wishes: Flags, running: Flags) -> None:
-    """Make the paper's four figures, a comparison of spectra, and the validity map.
+    """Make the paper's four figures, the spectra and the validity map.
 
     Each NAME.png comes with its data in NAME.nc. Data that is already there is drawn again
     without a new run, and an interrupted run resumes.
