@@ -94,7 +94,7 @@ def _largest_step(biases: Biases, scheme: str) -> float:
 
 
 def _draw(costs: dict[Any, float], biases: Biases) -> None:
-    figure = Figure(figsize=(6.4, 4.2), layout="constrained")
+    figure = Figure(figsize=(6.4, 4.6), layout="constrained")
     ax = figure.subplots()
     for (name, cost), colour, marker in zip(costs.items(), style.COLOURS, "osD^vP", strict=False):
         dt, size, error = _curve(biases, name[1]).T
@@ -115,5 +115,5 @@ def _draw(costs: dict[Any, float], biases: Biases) -> None:
         ylabel="bias of the slow-down (%)",
     )
     ax.set_title("127 modes, two lanes; bars are 95% intervals", fontsize="medium")
-    ax.legend(frameon=False, fontsize="small", loc="lower right")
+    figure.legend(frameon=False, fontsize="small", loc="outside lower center", ncols=3)
     style.write(figure, OUT / "error_time.png")

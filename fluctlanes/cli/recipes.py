@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 import fluctlanes as fl
 
 from ..model import Model, parameters
-from ..plot import style
+from ..plot import curves, style
 
 
 class Recipe(NamedTuple):
@@ -26,7 +26,7 @@ class Recipe(NamedTuple):
 
 
 def _on_axes(
-    plot: Callable[..., object], size: tuple[float, float] = (5.6, 4.2)
+    plot: Callable[..., object], size: tuple[float, float] = curves.SIZE
 ) -> Callable[[xr.Dataset, Figure], object]:
     def paint(result: xr.Dataset, figure: Figure) -> object:
         figure.set_size_inches(size)

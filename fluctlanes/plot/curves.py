@@ -16,6 +16,7 @@ from ..errors import UnstableError
 from ..model import MAX_RATE, Model
 from . import style
 
+SIZE = (5.6, 4.6)
 _MARKERS = "osD^vP*"
 _LIMIT: dict[str, Any] = {"lw": 0.9, "ls": ":"}
 _STAR: dict[str, Any] = {"color": "#555555", "lw": 0.9, "ls": "--"}
@@ -37,7 +38,7 @@ def velocities(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     >>> ax = fl.plot.velocities(fl.sweep(fl.particles.simulate, fl.Model(), grid, seed=1))
     """
     curves = list(_curves(result, "rate"))
-    ax = style.axes(ax)
+    ax = style.axes(ax, SIZE)
     for index, (label, curve) in enumerate(curves):
         model, colour = style.model_at(curve), _colour(index)
         rates = _rate_axis(ax, curve)
@@ -63,7 +64,7 @@ def lane_velocities(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     >>> ax = fl.plot.lane_velocities(run)
     """
     style.swept(result, "velocity_stderr", "rate", most=1)
-    ax, model = style.axes(ax), style.model_at(result)
+    ax, model = style.axes(ax, SIZE), style.model_at(result)
     rates = _rate_axis(ax, result)
     lines = _predicted(model, "rate", rates, "lane_velocity")
     for lane in range(model.lanes):
@@ -94,7 +95,7 @@ def fundamental_diagram(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     >>> ax = fl.plot.fundamental_diagram(run)
     """
     curves = list(_curves(result, "vehicles"))
-    ax = style.axes(ax)
+    ax = style.axes(ax, SIZE)
     ends = int(result.vehicles.min()), int(result.vehicles.max())
     counts = np.unique(np.linspace(*ends, 60).round().astype(int))
     fast_models = {}
@@ -118,7 +119,7 @@ def fundamental_diagram(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     ax.plot([], label=r"theory, $\lambda\to\infty$", **_STAR)
     ax.plot([], color="black", label=r"exact, $\lambda\to\infty$", **_LIMIT)
     ax.set(xlabel=r"density in a lane, $\rho = N/2\pi L$", ylabel=r"flow $\rho V$")
-    _caption(ax, result, "lower center")
+    _caption(ax, result)
     return ax
 
 
@@ -178,13 +179,14 @@ def _finish(ax: Axes, result: xr.Dataset, ylabel: str) -> None:
     ax.plot([], label="equispaced, $V^*$", **_STAR)
     ax.plot([], color="black", label=r"exact, $\lambda\to0^+$ and $\infty$", **_LIMIT)
     ax.set_ylabel(ylabel)
-    _caption(ax, result, "lower left")
+    _caption(ax, result)
 
 
-def _caption(ax: Axes, result: xr.Dataset, place: Any) -> None:
+def _caption(ax: Axes, result: xr.Dataset) -> None:
     handles, labels = ax.get_legend_handles_labels()
     points = len(ax.containers)  # Matplotlib lists them last
     order = np.roll(np.arange(len(handles)), points)
     entries = [handles[i] for i in order], [labels[i] for i in order]
-    ax.legend(*entries, loc=place, frameon=False, fontsize=8)
+    below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15), "ncols": 4}
+    ax.legend(*entries, frameon=False, fontsize=8, columnspacing=1.2, **below)
     ax.set_title(f"{style.describe(result)}; bars are 95% intervals", fontsize="small")
