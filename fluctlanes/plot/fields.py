@@ -108,7 +108,7 @@ def traces(
 
     Examples
     --------
-    >>> run = fl.particles.simulate(fl.Model(), duration=20, save_every=0.05, seed=1)
+    >>> run = fl.particles.simulate(fl.Model(), duration=9, save_every=0.1, replicas=32, seed=1)
     >>> ax = fl.plot.traces(run, vehicle=7)
     """
     style.require_one(result, ["position"], "Run the particles with save_every.")
