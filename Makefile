@@ -12,7 +12,7 @@ test: $(VENV)/.has-dev
 	$(BIN)/python -m pytest -n 2 --dist loadfile
 
 test-slow: $(VENV)/.has-dev
-	$(BIN)/python -m pytest -m slow
+	$(BIN)/python -m pytest -m slow -n 2 -rfP
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

@@ -42,7 +42,16 @@ def check(way, folder):
     package = next(programs.parent.glob("lib/*/site-packages/fluctlanes"))
     assert (package / "py.typed").exists()
     if way == "oldest":
-        tests = ("-n", "2", "--dist", "loadfile", "-p", "no:cacheprovider", "--tb=short")
+        tests = (
+            "-n",
+            "2",
+            "--dist",
+            "loadfile",
+            "-p",
+            "no:cacheprovider",
+            "--tb=short",
+            "-Wignore::DeprecationWarning",
+        )
         print(run(programs / "pytest", *tests, cwd=ROOT).splitlines()[-1])
 
     # Files where the caches would go make them unwritable, even for root.

@@ -98,10 +98,11 @@ def test_memory_does_not_grow_with_the_duration(simulate):
     peaks = []
     for duration in (300, 300, 3000):
         tracemalloc.start()
-        simulate(fl.Model(20), duration=duration, replicas=1, seed=1, progress=False)
+        simulate(fl.Model(20), duration=duration, dt=0.025, replicas=1, seed=1, progress=False)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[2] < 1.2 * peaks[1]
+    # Python's own caches add some 50 kB. One byte kept for each extra step would add 108 kB.
+    assert peaks[2] - peaks[1] < 2700 / 0.025
 
 
 @both

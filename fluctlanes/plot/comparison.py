@@ -52,7 +52,7 @@ def slowdowns(result: xr.Dataset, ax: Axes | None = None) -> Axes:
         ax.axhline(centre, color=colour, lw=0.8)
         ax.legend(frameon=False)
     ax.set_xticks(range(len(shown)), [style.METHODS[m][0].replace(" ", "\n") for m in shown])
-    ax.margins(x=0.12, y=0.15)
+    ax.margins(x=0.12, y=0.25)
     ax.set_ylabel("slow-down $V^* - V$")
     return ax
 
