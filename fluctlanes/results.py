@@ -52,6 +52,7 @@ MEANINGS = {
     "mode_real": "real part of the Fourier coefficient of the lane density",
     "mode_imag": "imaginary part of the Fourier coefficient of the lane density",
 }
+DEFAULT_TOLERANCE = 0.05
 _QUIET = contextvars.ContextVar("quiet", default=False)
 _COUNTED = ("lane", "other_lane", "lane_mode", "k", "replica", "vehicle")
 
@@ -175,6 +176,13 @@ def options_of(result: xr.Dataset) -> dict[str, Any]:
 
 def notes_of(result: xr.Dataset) -> list[str]:
     return _recorded(result, "warnings")
+
+
+def settled_in(result: xr.Dataset, model: Model, **options: Any) -> bool:
+    """Whether a run ended in the stationary state of this model, under these options."""
+    recorded = options_of(result)
+    same = model_of(result) == model and all(recorded.get(k) == v for k, v in options.items())
+    return same and bool(result.attrs.get("settled"))
 
 
 def require(result: xr.Dataset, names: Iterable[str], remedy: str) -> None:

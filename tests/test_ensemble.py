@@ -250,3 +250,22 @@ def test_mass_is_conserved(model, settings, linear, tmp_path_factory):
     np.testing.assert_allclose(2 * np.pi * result.density.mean("x").sum("lane"), 1, rtol=1e-12)
     assert (result.mode_imag.sel(k=0) == 0).all()
     assert_finite_and_saveable(result, tmp_path_factory.getbasetemp())
+
+
+@unwarned
+@both
+def test_only_a_settled_run_is_continued_without_a_burn_in(simulate):
+    def continued(earlier):
+        return simulate(fl.Model(20), initial=earlier, duration=0.1, seed=2)
+
+    settled = simulate(fl.Model(20), duration=0.1, replicas=2, seed=1)
+    assert options(continued(continued(settled)))["burn_in"] == 0
+    young = simulate(fl.Model(20), duration=0.1, burn_in=0, replicas=2, seed=1)
+    assert options(continued(young))["burn_in"] >= 3
+
+
+@unwarned
+@pytest.mark.parametrize("other", [{"noise": False}, {"linear": True}, {"modes": 3}], ids=str)
+def test_a_run_of_other_equations_has_not_settled(other):
+    earlier = fl.spde.simulate(fl.Model(20), **{"duration": 50, "modes": 5, "seed": 1, **other})
+    assert options(fl.spde.simulate(fl.Model(20), initial=earlier, duration=0.1))["burn_in"] >= 3

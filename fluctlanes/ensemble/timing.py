@@ -21,6 +21,10 @@ class Schedule(NamedTuple):
     duration: float
     save_every: float | None
 
+    def outlasts(self, time: float, complete: bool) -> bool:
+        """Whether every replica surely ran for so long, counting the burn-in."""
+        return self.burn_in + self.duration * complete >= time * (1 - 1e-9)
+
     def saves(self) -> int:
         """How many frames are saved, the first at the end of the burn-in."""
         return 0 if self.save_every is None else int(self.duration / self.save_every + 1e-9) + 1
@@ -114,8 +118,8 @@ def run_notes(
     if measured.sum() < SUFFICIENT * mixing * (1 - 1e-9):
         needed = round_up(SUFFICIENT * mixing / measured.size)
         notes.append(
-            f"The run is too short for its own error bars, which may be too small: lanes mix in "
-            f"{mixing:.3g}, so with {measured.size} replica(s) duration should be at least "
+            f"The run is too short for its own error bars, which may be too small: its memory "
+            f"lasts {mixing:.3g}, so with {measured.size} replica(s) duration should be at least "
             f"{needed:g}, not {measured.mean():.3g}."
         )
     share = -math.expm1(-2 * measured.mean() / mixing) * mixing / (2 * measured.mean())

@@ -57,7 +57,7 @@ def simulate(
         for ``euler`` it is 0.001, or less where the model is faster.
     burn_in : float, optional
         The time run before measuring. The default follows the slowest relaxation that matters
-        for the start, and is 0 when continuing a result of the same model.
+        for the start, and is 0 when continuing a stationary run of the same model.
     save_every : float, optional
         Record positions and lanes at this interval, from the end of the burn-in.
     initial : {"equispaced", "random"}, (positions, lanes) or Dataset
@@ -101,9 +101,8 @@ def simulate(
         modes = min(results.default_modes(model), _DEFAULT_MODES)
     modes = checks.count("modes", modes, 0, checks.MAX_MODES)
     dt, notes = steps.resolve(model, method, dt)
-    if burn_in is None:
-        smooth = begin.kind == "equispaced"
-        burn_in = 0.0 if begin.settled else timing.default_burn_in(model, dt, smooth)
+    needed = 0.0 if begin.settled else timing.default_burn_in(model, dt, begin.kind == "equispaced")
+    burn_in = needed if burn_in is None else burn_in
     if duration is None:
         duration = timing.default_duration(
             model, dt, replicas, model.vehicles * steps.cost(model, method)
@@ -125,7 +124,7 @@ def simulate(
     }
     return results.dataset(
         "particles.simulate", model, options, variables, coords, notes + more_notes, complete
-    )
+    ).assign_attrs(settled=int(schedule.outlasts(needed, complete)))
 
 
 def _check_size(plan: Plan, runs: int) -> None:

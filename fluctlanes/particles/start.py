@@ -20,7 +20,7 @@ class Start(NamedTuple):
     kind: str  # equispaced, random, arrays or result
     state: Callable[[int, int], tuple[np.ndarray, np.ndarray]]  # seed, replica -> positions, lanes
     replicas: int | None = None  # if the start fixes how many there are
-    settled: bool = False  # continues a run of the same model
+    settled: bool = False  # continues a stationary run of the same model
     record: results.Variables = {}  # noqa: RUF012 (never changed)
 
 
@@ -35,7 +35,7 @@ def resolve(model: Model, initial: Any) -> Start:
         results.require(
             initial, ["final_position", "final_lane"], "Pass a particle result as initial."
         )
-        kind, settled = "result", results.model_of(initial) == model
+        kind, settled = "result", results.settled_in(initial, model)
         initial = initial.final_position.values, initial.final_lane.values
     if not isinstance(initial, tuple | list) or len(initial) != 2:
         raise InputError(f"initial is {checks.brief(initial)}, but must be {_FORMS}.")

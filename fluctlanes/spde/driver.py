@@ -71,7 +71,7 @@ def simulate(
         The step, shortened if need be to divide `save_every`, or else `duration`.
     burn_in : float, optional
         The time run before measuring. The default follows the slowest relaxation that matters
-        for the start, and is 0 when continuing a result of the same model.
+        for the start, and is 0 when continuing a stationary run of the same equations.
     save_every : float, optional
         Record modes and densities at this interval, from the end of the burn-in.
     initial : {"uniform", "random"}, array, callable or Dataset
@@ -118,7 +118,7 @@ def simulate(
     workers, progress = threads.resolve_workers(workers), checks.flag("progress", progress)
     points, runs = scheme.grid_size(equations), 1 + check_step + check_cutoff
     _check_memory(equations, points, 1, runs)
-    begin = start.resolve(model, initial, equations.modes)
+    begin = start.resolve(equations, initial)
     replicas = timing.resolve_replicas(replicas, 32 if equations.noise else 1, begin.replicas())
     _check_memory(equations, points, replicas, runs)
     seed = seeds.resolve(
@@ -147,7 +147,9 @@ def simulate(
         "check_step": check_step,
         "check_cutoff": check_cutoff,
     }
-    return results.dataset("spde.simulate", model, options, variables, coords, notes, complete)
+    settled = noise and schedule.outlasts(_settling_time(equations, begin, schedule.dt), complete)
+    result = results.dataset("spde.simulate", model, options, variables, coords, notes, complete)
+    return result.assign_attrs(settled=int(settled))
 
 
 def _equations(
@@ -163,9 +165,21 @@ def _equations(
         )
     if modes is None:
         modes = results.default_modes(model) if noise else _MEAN_FIELD_MODES
+        if modes > checks.MAX_MODES:
+            raise InputError(
+                f"With {model.vehicles:,} vehicles the default cutoff is {modes:,} modes; the "
+                f"limit is {checks.MAX_MODES:,}. Give a lower one as modes, or use the particles."
+            )
     return Equations(
         model, checks.count("modes", modes, 1, checks.MAX_MODES), linear, on_comb, noise
     )
+
+
+def _settling_time(equations: Equations, begin: start.Start, dt: float) -> float:
+    if begin.settled:
+        return 0.0
+    smooth = begin.kind == "uniform"
+    return timing.default_burn_in(equations.model, dt, smooth, not (equations.linear and smooth))
 
 
 def _schedule(
@@ -186,9 +200,8 @@ def _schedule(
     )
     dt = steps.resolve(equations, max(firsts, key=lambda first: np.abs(first).sum()), dt)
     if equations.noise:
-        if burn_in is None and not begin.settled:
-            smooth = begin.kind == "uniform"
-            burn_in = timing.default_burn_in(model, dt, smooth, not (equations.linear and smooth))
+        if burn_in is None:
+            burn_in = _settling_time(equations, begin, dt)
         if duration is None:
             duration = timing.default_duration(model, dt, replicas, 6 * points * model.lanes)
     else:

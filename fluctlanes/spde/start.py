@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ _NAMES = ("uniform", "equispaced", "random")
 class Start(NamedTuple):
     kind: str  # uniform, random, density or result
     density: np.ndarray | None = None  # (start, lane, point), of total mass 1
-    settled: bool = False  # continues a run of the same model
+    settled: bool = False  # continues a stationary run of the same equations
 
     def replicas(self) -> int | None:
         """How many replicas the start calls for, if it does."""
@@ -28,25 +29,19 @@ class Start(NamedTuple):
         return len(self.density)
 
 
-def resolve(model: Model, initial: Any, modes: int) -> Start:
+def resolve(equations: Equations, initial: Any) -> Start:
+    model, modes = equations.model, equations.modes
     if initial is None or isinstance(initial, str):
         name = checks.choice("initial", initial or "uniform", _NAMES)
         return Start("random" if name == "random" else "uniform")
     if isinstance(initial, xr.Dataset):
         results.require(initial, ["final_density"], "Pass an SDE result as initial.")
         density = _shaped(model, initial.final_density.values)
-        return Start("result", density, results.model_of(initial) == model)
+        background = "comb" if equations.comb else "uniform"
+        same = {"modes": modes, "linear": equations.linear, "background": background}
+        return Start("result", density, results.settled_in(initial, model, **same))
     if callable(initial):
-        x = 2 * np.pi * np.arange(points := max(8 * modes, 1024)) / points
-        try:
-            initial = initial(x)
-        except (TypeError, ValueError) as error:
-            raise InputError(
-                f"The initial function failed on an array of positions ({error}). It must take "
-                "one NumPy array x, and return one density for all lanes or one for each."
-            ) from error
-        if np.isscalar(initial):
-            initial = np.full(points, initial)
+        initial = sampled(initial, max(8 * modes, 1024))
     density = _shaped(model, initial)
     mass = 2 * np.pi * density.mean(-1).sum(-1)
     if density.min() < 0 or not (mass > 0).all() or not np.isfinite(mass).all():
@@ -55,6 +50,17 @@ def resolve(model: Model, initial: Any, modes: int) -> Start:
             "be at least 0 everywhere and above 0 somewhere."
         )
     return Start("density", density / mass[:, None, None])
+
+
+def sampled(function: Callable[[np.ndarray], Any], points: int) -> Any:
+    try:
+        values = function(2 * np.pi * np.arange(points) / points)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"The initial function failed on an array of positions ({error}). It must take "
+            "one NumPy array x, and return one density for all lanes or one for each."
+        ) from error
+    return np.full(points, values) if np.isscalar(values) else values
 
 
 def _shaped(model: Model, values: Any) -> np.ndarray:
