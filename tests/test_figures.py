@@ -108,6 +108,7 @@ def test_traces_break_where_a_vehicle_leaves_the_lane_or_laps():
     [
         (fl.plot.lane_velocities, "also varies along vehicles"),
         (fl.plot.validity_map, "no 'lna_error'"),
+        (lambda result: fl.plot.velocities(result.sel(vehicles=30, drop=True)), "lost its value"),
         (fl.plot.traces, "save_every"),
         (lambda result: fl.plot.velocities(result.sel(rate=1)), "only one value of rate"),
     ],
@@ -149,3 +150,13 @@ def test_every_recipe_on_a_small_grid(name, tmp_path, monkeypatch):
     figures(tmp_path, f"--only {name}")
     assert sorted(path.name for path in tmp_path.iterdir()) == [f"{name}.nc", f"{name}.png"]
     assert (fl.load(tmp_path / f"{name}.nc").point_status == "ok").all()
+
+
+def test_a_point_of_a_sweep_is_drawn_like_a_single_result():
+    run = fl.sweep(fl.validate, fl.Model(12), {"rate": [2]}, methods=[], precision=0.2, seed=1)
+    assert "lambda=2" in fl.plot.validation(run.sel(rate=2), Figure()).get_suptitle()
+    both = fl.sweep(fl.moments.stationary, fl.Model(), {"vehicles": [8, 20]}, correlations=True)
+    for vehicles in (8, 20):
+        alone = fl.moments.stationary(fl.Model(vehicles), correlations=True)
+        drawn = [fl.plot.correlations(r, axes()) for r in (alone, both.sel(vehicles=vehicles))]
+        np.testing.assert_array_equal(*(ax.images[0].get_array() for ax in drawn))

@@ -1,4 +1,4 @@
-"""Figures. Each function takes a result Dataset and optional axes, and returns the axes."""
+"""Figures. Each takes a result Dataset, and optional axes (or a figure), which it returns."""
 
 from .comparison import slowdowns, spectra, validation
 from .curves import fundamental_diagram, lane_velocities, velocities

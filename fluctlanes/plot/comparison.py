@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import results
+from ..errors import InputError
 from . import style
 
 _REMEDY = "Pass what fl.validate returned."
@@ -26,14 +27,15 @@ def slowdowns(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     --------
     >>> ax = fl.plot.slowdowns(fl.validate(fl.Model(), seed=1, precision=0.05))
     """
-    style.require_one(result, ["method", "slowdown", "lna_error"], _REMEDY)
+    style.require_one(result, "lna_error", ["method"], _REMEDY)
+    result = result.assign(slowdown=result.slowdown.round(12))  # or rounding would fill the axes
     ax = style.axes(ax)
     shown = [
         str(m) for m in result.method.values if np.isfinite(result.slowdown.sel({"method": m}))
     ]
     for place, method in enumerate(shown):
         run = result.sel({"method": method})
-        error = 1.96 * float(run.slowdown_stderr)
+        error = 1.96 * round(float(run.slowdown_stderr), 12)
         marker = "o" if error else "s"
         ax.errorbar(
             place,
@@ -46,7 +48,9 @@ def slowdowns(result: xr.Dataset, ax: Axes | None = None) -> Axes:
         )
     if "particles" in shown:
         centre = float(result.slowdown.sel({"method": "particles"}))
-        tolerance, colour = results.options_of(result)["tolerance"], style.METHODS["particles"][1]
+        # A sweep records only the options that it was given.
+        tolerance = results.options_of(result).get("tolerance", results.DEFAULT_TOLERANCE)
+        colour = style.METHODS["particles"][1]
         band = centre * (1 - tolerance), centre * (1 + tolerance)
         ax.axhspan(*band, color=colour, alpha=0.12, lw=0, label=f"particles ± {100 * tolerance:g}%")
         ax.axhline(centre, color=colour, lw=0.8)
@@ -71,7 +75,8 @@ def spectra(result: xr.Dataset, ax: Axes | None = None, *, lane: int = 0) -> Axe
     --------
     >>> ax = fl.plot.spectra(fl.validate(fl.Model(), seed=1, precision=0.05))
     """
-    style.require_one(result, ["method", "spectrum", "spectrum_stderr"], _REMEDY)
+    style.require_one(result, "lna_error", ["method", "lane", "k"], _REMEDY)
+    result = result.assign(spectrum=result.spectrum.round(18))  # or rounding would fill the axes
     ax = style.axes(ax)
     lines = {"theory": "-", "correlated_moments": "--"}
     markers = {"linear_sde": "^", "nonlinear_sde": "s", "particles": "o"}
@@ -131,11 +136,16 @@ def validation(result: xr.Dataset, figure: Figure | None = None) -> Figure:
     >>> figure = fl.plot.validation(fl.validate(fl.Model(), seed=1, precision=0.05))
     >>> figure.savefig("validation.pdf")
     """
-    style.require_one(result, ["method", "slowdown", "lna_error"], _REMEDY)
+    style.require_one(result, "lna_error", ["method"], _REMEDY)
     if figure is None:
         import matplotlib.pyplot as plt
 
         figure = plt.figure()
+    elif not isinstance(figure, Figure):
+        raise InputError(
+            f"figure is a {type(figure).__name__}, but must be a Matplotlib Figure or None. "
+            "For axes of your own, use fl.plot.slowdowns and fl.plot.spectra."
+        )
     figure.set_size_inches(9.6, 3.9)
     figure.set_layout_engine("constrained")
     left, right = figure.subplots(1, 2, width_ratios=(1, 1.2))

@@ -67,10 +67,12 @@ def lane_velocities(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     ax, model = style.axes(ax, SIZE), style.model_at(result)
     rates = _rate_axis(ax, result)
     lines = _predicted(model, "rate", rates, "lane_velocity")
-    for lane in range(model.lanes):
-        if lane <= model.lanes - 1 - lane:  # its mirror image has the same line
+    lanes = [lane for lane in np.atleast_1d(result.lane).tolist() if lane < model.lanes]
+    for lane in lanes:
+        mirror = model.lanes - 1 - lane  # which has the same line
+        if lane <= mirror or mirror not in lanes:
             ax.plot(rates, lines[:, lane], color=_colour(lane), lw=1.2)
-        own = result.sel(lane=lane)
+        own = result.sel(lane=lane) if result.lane.ndim else result
         _points(ax, own.rate, own.lane_velocity, own.lane_velocity_stderr, lane, f"lane {lane}")
     _limits(ax, model, rates, "black")
     _finish(ax, result, "velocity of each lane")

@@ -31,11 +31,18 @@ def correlations(result: xr.Dataset, ax: Axes | None = None, *, lane: int = 0) -
     >>> moments = fl.moments.stationary(fl.Model(vehicles=40), modes=45, correlations=True)
     >>> ax = fl.plot.correlations(moments)
     """
-    style.require_one(result, ["mode_correlation"], "Solve the moments with correlations=True.")
+    style.require_one(
+        result,
+        "mode_correlation",
+        ["lane", "k", "shift"],
+        "Solve the moments with correlations=True.",
+    )
     values = (
         style.pick(result.mode_correlation, lane=lane).isel(time=-1, missing_dims="ignore").values
     )
-    modes, partner = int(result.k[-1]), result.partner.values
+    # A sweep pads a point's modes and partners with NaN.
+    modes = int(result.k[np.isfinite(values).any(1)].max())
+    partner = result.partner.fillna(modes + 1).values.astype(int)
     k, inside = np.broadcast_to(result.k.values[:, None], partner.shape), np.abs(partner) <= modes
     size = min(2 * modes + 1, _PIXELS)
     matrix = np.zeros((size, size))
@@ -75,7 +82,12 @@ def space_time(
     >>> flow = fl.spde.simulate(fl.Model(), noise=False, initial=lambda x: np.exp(np.cos(x)))
     >>> ax = fl.plot.space_time(flow)
     """
-    style.require_one(result, ["density"], "Run the SDE with save_every, or with noise=False.")
+    style.require_one(
+        result,
+        "density",
+        ["replica", "time", "lane", "x"],
+        "Run the SDE with save_every, or with noise=False.",
+    )
     density = style.pick(result.density, lane=lane, replica=replica)
     ax = style.axes(ax)
     mesh = ax.pcolormesh(
@@ -111,7 +123,12 @@ def traces(
     >>> run = fl.particles.simulate(fl.Model(), duration=9, save_every=0.1, replicas=32, seed=1)
     >>> ax = fl.plot.traces(run, vehicle=7)
     """
-    style.require_one(result, ["position"], "Run the particles with save_every.")
+    style.require_one(
+        result,
+        "position",
+        ["replica", "time", "lane", "vehicle"],
+        "Run the particles with save_every.",
+    )
     style.pick(result.lane, lane=lane)
     present = style.pick(result.vehicle_lane, replica=replica) == lane
     x = style.pick(result.position, replica=replica).where(present)

@@ -56,6 +56,11 @@ def setting(name: str, value: Any) -> str:
 
 def model_at(result: xr.Dataset) -> Model:
     """The result's model, with the values selected from a sweep."""
+    for name in results.options_of(result).get("grid", ()):
+        if name not in result.coords:
+            raise InputError(
+                f"This result has lost its value of {name}. Select it without drop=True."
+            )
     chosen = {n: result[n].item() for n in PARAMETERS if n in result.coords and not result[n].ndim}
     return results.model_of(result).replace(**chosen)
 
@@ -85,9 +90,14 @@ def swept(result: xr.Dataset, variable: str, needed: str, most: int) -> list[str
     return names
 
 
-def require_one(result: xr.Dataset, variables: Iterable[str], remedy: str) -> None:
-    """Refuse anything but the result of one model that has these variables."""
-    results.require(result, variables, remedy)
+def require_one(result: xr.Dataset, variable: str, dims: Iterable[str], remedy: str) -> None:
+    """Refuse anything but the result of one model that has this variable, along these dims."""
+    results.require(result, [variable], remedy)
+    if lost := [dim for dim in dims if dim not in result.dims]:
+        raise InputError(
+            f"The figure needs the dimension {lost[0]!r}, which was selected away. Pass the "
+            "result with it; the figure's own keywords choose a lane, vehicle or replica."
+        )
     if names := [name for name in PARAMETERS if name in result.dims]:
         first = result[names[0]].values.tolist()[0]
         raise InputError(
@@ -97,15 +107,12 @@ def require_one(result: xr.Dataset, variables: Iterable[str], remedy: str) -> No
 
 
 def pick(array: xr.DataArray, **labels: Any) -> xr.DataArray:
-    """Select by label along the dimensions that the array has."""
+    """Select by label."""
     for dim, label in labels.items():
-        if dim in array.dims:
-            if label not in array[dim]:
-                values = np.asarray(array[dim])
-                raise InputError(
-                    f"{dim} is {label!r}, but must be from {values[0]} to {values[-1]}."
-                )
-            array = array.sel({dim: label})
+        if label not in array[dim]:
+            values = np.asarray(array[dim])
+            raise InputError(f"{dim} is {label!r}, but must be from {values[0]} to {values[-1]}.")
+        array = array.sel({dim: label})
     return array
 
 
