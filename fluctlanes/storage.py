@@ -43,10 +43,15 @@ def save(result: xr.Dataset, path: PathLike, *, force: bool = False) -> None:
             f"Cannot save this {type(result).__name__}: it is not a fluctlanes result with its "
             "attributes. Call save(result, path), or use xarray's to_netcdf for derived data."
         )
-    path = as_path(path)
+    path = netcdf_path(path)
     if not checks.flag("force", force) and path.is_file() and not replaceable(path, result):
         raise occupied(path)
-    content = encode(result)
+    try:
+        content = encode(result)
+    except Exception as error:  # each layer of the writer has its own type
+        raise InputError(
+            f"netCDF cannot hold this result: {error}. Keep what you add to real numbers and text."
+        ) from error
     with atomic(path) as temporary:
         temporary.write_bytes(content)
 
@@ -104,7 +109,15 @@ def encode(result: xr.Dataset) -> memoryview:
 def as_path(path: PathLike) -> Path:
     if not isinstance(path, str | os.PathLike) or not str(path):
         raise InputError(f"The path is {checks.brief(path)}, but must be a file's name.")
-    return Path(path).expanduser()
+    return Path(os.path.expanduser(path))
+
+
+def netcdf_path(name: PathLike) -> Path:
+    """Refuse a name that promises something else."""
+    path = as_path(name)
+    if path.suffix.lower() in (".csv", ".json", ".pdf", ".png") or str(name).endswith("/"):
+        raise InputError(f"The result would be netCDF, but {name} says otherwise. End it in .nc.")
+    return path
 
 
 def occupied(path: Path) -> InputError:
@@ -125,7 +138,9 @@ def replaceable(path: Path, result: xr.Dataset) -> bool:
     ):
         return False
     if not old.attrs.get("complete", 1):
-        return bool(result.attrs.get("complete", 1))
+        starts = [name for name in old if str(name).startswith("initial_")]
+        same = all(name in result and old[name].equals(result[name]) for name in starts)
+        return same and bool(result.attrs.get("complete", 1))
     try:
         xr.testing.assert_allclose(old, result, rtol=1e-9, atol=1e-14)
     except AssertionError:

@@ -90,6 +90,7 @@ def test_reruns_lose_nothing():
         ("spde --initial 2+cos(y)", 2, "'y' is unknown"),
         ("spde --plot flow.png", 2, "--save-every"),
         ("moments --correlations --plot matrix.gif", 2, ".png or .pdf"),
+        ("predict --out run.png", 2, "End it in .nc"),
         ("validate --methods partciles", 2, "Did you mean"),
     ],
 )
@@ -97,6 +98,24 @@ def test_errors_are_plain(line, code, words):
     outcome = run(line, code)
     assert words in outcome.stderr
     assert not outcome.stdout
+
+
+def test_a_picture_elsewhere_is_not_replaced(tmp_path):
+    line = "moments --vehicles 8 --correlations --out run.nc"
+    run(line)
+    (tmp_path / "other").mkdir()
+    (tmp_path / "other/run.png").write_text("mine")
+    assert "--force" in run(f"{line} --plot other/run.png", 2).stderr
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_result_that_cannot_be_printed_is_still_saved(tmp_path):
+    command = [sys.executable, "-m", "fluctlanes", "predict", "--out", "run.nc"]
+    with open("/dev/full", "w") as full:
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, check=False)
+    assert done.returncode == 1
+    assert done.stderr.startswith(b"Saved run.nc\nError: Cannot print")
+    assert (tmp_path / "run.nc").exists()
 
 
 def test_ctrl_c_saves_an_incomplete_result(interrupt_after):

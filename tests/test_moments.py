@@ -148,3 +148,10 @@ def test_growing_modes_can_be_followed_in_time():
 def test_refusals(call, words):
     with pytest.raises(fl.InputError, match=words):
         call()
+
+
+def test_correlations_at_a_tiny_rate_are_right_or_refused():
+    spectrum = fl.moments.stationary(fl.Model(rate=3e-10), correlations=True).spectrum
+    assert float(spectrum[0, 0]) == pytest.approx(1 / (16 * np.pi**2), rel=1e-4)
+    with pytest.raises(fl.InputError, match="rounding"):
+        fl.moments.stationary(fl.Model(rate=1e-18), correlations=True)

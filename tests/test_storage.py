@@ -58,6 +58,12 @@ def test_a_finished_run_replaces_its_interrupted_self_but_not_the_reverse(result
         fl.save(partial, tmp_path / "run.nc")
 
 
+def test_an_interrupted_run_from_another_start_is_kept(result, tmp_path):
+    fl.save(result.assign(initial_lane=0).assign_attrs(complete=0), tmp_path / "run.nc")
+    with pytest.raises(fl.InputError, match="different result"):
+        fl.save(result.assign(initial_lane=1), tmp_path / "run.nc")
+
+
 def test_a_full_disk_leaves_the_old_file(result, saved, monkeypatch):
     def write_half(path, content):
         with path.open("wb") as file:
@@ -96,6 +102,8 @@ def test_unusable_files_are_explained(result, saved, tmp_path):
 def test_unusable_targets_are_explained(result, saved):
     with pytest.raises(fl.InputError, match="is a folder"):
         fl.save(result, saved.parent)
+    with pytest.raises(fl.InputError, match="cannot hold"):
+        fl.save(result.assign_attrs(note=None), saved.with_name("noted.nc"))
     with pytest.raises(fl.InputError, match="Cannot write"):
         fl.save(result, saved / "inside.nc")
     with pytest.raises(fl.InputError, match=r"save\(result, path\)"):

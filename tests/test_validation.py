@@ -150,3 +150,15 @@ def test_space_time_picture_and_wrong_results():
         fl.plot.space_time(flow, lane=2)
     with pytest.raises(fl.InputError, match="validate"):
         fl.plot.spectra(flow)
+
+
+@pytest.mark.parametrize("model", [fl.Model(10**8), fl.Model(rate=1e-12)], ids=["large", "slow"])
+def test_a_job_too_large_for_the_particles_is_refused(model):
+    with pytest.raises(fl.InputError, match=r"particles cannot run.*limit.*larger precision"):
+        fl.validate(model)
+
+
+@pytest.mark.parametrize("selection", [{"lane": 1}, {"method": "particles"}], ids=str)
+def test_a_figure_is_refused_rather_than_mislabelled(default, selection):
+    with pytest.raises(fl.InputError, match="selected away"):
+        fl.plot.spectra(default.sel(selection))

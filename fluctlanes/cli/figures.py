@@ -20,7 +20,7 @@ _WISHES = {
         words, "A,B", f"Any of {', '.join(_ALL)}; or paper, for the first four. Default all."
     ),
     "out": Option(word, "DIR", "The folder for the pictures and their data. Default figures."),
-    "format": Option(words, "A,B", "png (default), pdf, or both."),
+    "format": Option(words, "A,B", "png (default), pdf, or png,pdf."),
     "seed": Option(number, "N", "Seed. Default 1."),
     "force": OUTPUT["force"],
 }

@@ -64,7 +64,7 @@ SOLVER = {
         words,
         "A,B",
         "What to run beside theory and particles: moments, linear_sde, "
-        "nonlinear_sde, correlated_moments. Default all.",
+        "nonlinear_sde, correlated_moments. Default all; theory adds none.",
     ),
     "modes": Option(number, "M", "Highest wavenumber; for an SDE, its cutoff."),
     "times": Option(numbers, "T,T", "Solve at these times, instead of for the stationary state."),

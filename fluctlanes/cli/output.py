@@ -14,7 +14,7 @@ import typer
 import xarray as xr
 
 from .. import results, storage
-from ..errors import InputError
+from ..errors import FluctlanesError, InputError
 from ..model import Model
 from . import sweep_table, tables, tidy
 from .app import INTERRUPTED
@@ -30,6 +30,8 @@ def claim(
     if "out" not in wishes:
         return None
     path = storage.as_path(wishes["out"])
+    if not tidy.is_csv(path):
+        storage.netcdf_path(wishes["out"])
     storage.check_writable(path)
     if path.exists() and not wishes.get("force") and tidy.is_csv(path):
         if not tidy.may_hold(path, solver, model, options):
@@ -54,21 +56,30 @@ def claim_picture(name: str, wishes: Mapping[str, Any], data: Path | None) -> Pa
     if path.suffix.lower() not in (".png", ".pdf"):
         raise InputError(f"The picture's name is {name!r}, but must end in .png or .pdf.")
     storage.check_writable(path)
-    if path.exists() and not (
-        wishes.get("force") or (data and data.exists() and data.stem == path.stem)
-    ):
-        raise storage.occupied(path)
+    beside = data and data.exists() and data.resolve().with_suffix(path.suffix) == path.resolve()
+    if path.exists() and not (wishes.get("force") or beside):
+        raise InputError(f"{path} already exists. Choose another path, or replace it with --force.")
     return path
 
 
-def show(result: xr.Dataset, as_json: bool) -> None:
+def deliver(result: xr.Dataset, wishes: Mapping[str, Any], path: Path | None) -> None:
+    """Print the result and save it. It is saved even if it cannot be printed."""
+    try:
+        _show(result, wishes.get("json", False))
+    finally:
+        _keep(result, path, wishes.get("force", False))
+
+
+def _show(result: xr.Dataset, as_json: bool) -> None:
     report = sweep_table.report if result.attrs["solver"] == "sweep" else tables.report
     try:
         print(
             json.dumps(_plain(result), allow_nan=False) if as_json else report(result), flush=True
         )
-    except BrokenPipeError:  # as with `| head`; the files must still be written
+    except OSError as error:
         sys.stdout = None
+        if not isinstance(error, BrokenPipeError):  # which only means `| head` has enough
+            raise FluctlanesError(f"Cannot print the result: {error.strerror}.") from None
     warn(result)
 
 
@@ -77,7 +88,7 @@ def warn(result: xr.Dataset) -> None:
         print(tables.wrap(f"Warning: {note}"), file=sys.stderr)
 
 
-def keep(result: xr.Dataset, path: Path | None, force: bool) -> None:
+def _keep(result: xr.Dataset, path: Path | None, force: bool) -> None:
     """Save the result; if the file turns out to hold another, save beside it and say so."""
     if path is None:
         return

@@ -54,8 +54,7 @@ def _solve(
     path: Path | None = output.claim(wishes, name, model, options)
     targets = [output.claim_picture(picture, wishes, path) for picture in pictures]
     result = function(model, **options)
-    output.show(result, wishes.get("json", False))
-    output.keep(result, path, wishes.get("force", False))
+    output.deliver(result, wishes, path)
     if draw and targets:
         output.draw(lambda figure: draw(result, figure), targets)
     output.finish(result)

@@ -123,12 +123,11 @@ def _sweep(solver: str, parameters: Flags, options: Flags, wishes: Flags) -> Non
         result = fl.sweep(
             solvers.function(name), model, grid, seed=seed, executor=client, **running, **options
         )
-    output.show(result, wishes.get("json", False))
     # The store has every point of an earlier, interrupted attempt, so that may be replaced.
     supersedes = (
         "store" in wishes and path and output.replaceable(path, result.assign_attrs(complete=1))
     )
-    output.keep(result, path, bool(wishes.get("force") or supersedes))
+    output.deliver(result, wishes | {"force": bool(wishes.get("force") or supersedes)}, path)
     if not result.attrs["complete"]:
         remedy = "Run the same command again to finish the rest."
         print(remedy if "store" in wishes else "With --store, a sweep resumes.", file=sys.stderr)

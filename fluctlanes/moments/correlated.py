@@ -101,6 +101,12 @@ def covariances(
     """
     n = comb.teeth(model)
     rates = linear.mixing_rates(model)
+    least = 1e-10 * linear.fastest_damping(model)
+    if times is None and linear.mixes(model) and rates[0] < least:
+        raise InputError(
+            f"rate is {model.rate:g}, so low that rounding would swamp the correlations. "
+            f"Use at least {1.1 * model.rate * least / rates[0]:.2g}, or leave correlations out."
+        )
     shape = (1 if times is None else times.size, rates.size, modes + 1, comb.shifts(n, modes).size)
     state = 2 if cutoff is None else min(2 * cutoff // n + 1, MAX_CLASS)
     floats = 10 * np.prod(shape, dtype=float) + 32 * shape[0] * state**2 + 8 * n

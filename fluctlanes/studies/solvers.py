@@ -101,7 +101,9 @@ def _fingerprint(initial: Any) -> str:
         digest.update(json.dumps([initial.attrs.get(key) for key in ("solver", "model")]).encode())
         parts = [initial[name] for name in sorted(map(str, initial)) if name.startswith("final_")]
     elif callable(initial):
-        parts = [initial(np.linspace(0, 2 * np.pi, 2**16, endpoint=False))]
+        from ..spde.start import sampled
+
+        parts = [sampled(initial, 2**16)]
     else:
         parts = list(initial) if isinstance(initial, tuple) else [initial]
     for part in parts:

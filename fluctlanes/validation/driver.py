@@ -17,8 +17,8 @@ from . import compare, words
 from .sizing import run_to_precision
 
 METHODS = ("theory", "moments", "linear_sde", "nonlinear_sde", "particles", "correlated_moments")
-# What the verdict needs comes before the SDEs, so that Ctrl-C keeps it.
-_RUN_ORDER = ("theory", "moments", "correlated_moments", "particles", "linear_sde", "nonlinear_sde")
+# What the verdict needs comes early, so that Ctrl-C keeps it, and too large a job is soon refused.
+_RUN_ORDER = ("theory", "moments", "particles", "correlated_moments", "linear_sde", "nonlinear_sde")
 _COMPARED_MODES = 256
 
 
@@ -26,7 +26,7 @@ def validate(
     model: Model,
     *,
     seed: int | None = None,
-    tolerance: float = 0.05,
+    tolerance: float = results.DEFAULT_TOLERANCE,
     precision: float = 0.005,
     modes: int | None = None,
     methods: Sequence[str] | None = None,
@@ -70,6 +70,11 @@ def validate(
         interval lies to the tolerance; ``linearisation_error`` and ``discreteness_error``;
         ``spectrum_error`` and ``spectrum_within_k``. ``attrs["summary"]`` says it in words.
 
+    Raises
+    ------
+    InputError
+        If the job is too large for the particles.
+
     Notes
     -----
     Select a method with ``result.sel({"method": "particles"})`` or
@@ -109,6 +114,12 @@ def validate(
             with results.quietly():
                 runs[method], more = _solve(method, model, compared, options, running)
         except FluctlanesError as error:
+            if method == "particles" and isinstance(error, InputError):
+                size = str(error).partition(". ")[0]  # its remedy names options that are not ours
+                raise InputError(
+                    f"The particles cannot run this model, and a verdict needs them. {size}. "
+                    "Use fewer vehicles or modes, a higher rate, or a larger precision."
+                ) from None
             status[method] = f"failed: {error}"
             notes.append(f"{method} {status[method]}")
             continue
