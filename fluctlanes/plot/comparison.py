@@ -57,6 +57,8 @@ def slowdowns(result: xr.Dataset, ax: Axes | None = None) -> Axes:
         ax.legend(frameon=False)
     ax.set_xticks(range(len(shown)), [style.METHODS[m][0].replace(" ", "\n") for m in shown])
     ax.margins(x=0.12, y=0.25)
+    if not result.slowdown.fillna(0).any():
+        ax.set_ylim(-0.01, 0.01)
     ax.set_ylabel("slow-down $V^* - V$")
     return ax
 
@@ -76,7 +78,7 @@ def spectra(result: xr.Dataset, ax: Axes | None = None, *, lane: int = 0) -> Axe
     >>> ax = fl.plot.spectra(fl.validate(fl.Model(), seed=1, precision=0.05))
     """
     style.require_one(result, "lna_error", ["method", "lane", "k"], _REMEDY)
-    result = result.assign(spectrum=result.spectrum.round(18))  # or rounding would fill the axes
+    result = result[["spectrum", "spectrum_stderr"]].round(18)  # or rounding would fill the axes
     ax = style.axes(ax)
     lines = {"theory": "-", "correlated_moments": "--"}
     markers = {"linear_sde": "^", "nonlinear_sde": "s", "particles": "o"}
