@@ -91,7 +91,7 @@ def load(path: PathLike) -> xr.Dataset:
     return result.drop_encoding()
 
 
-def encode(result: xr.Dataset) -> memoryview:
+def encode(result: xr.Dataset) -> bytes:
     """The file's bytes. HDF5 can crash on a full disk, so Python does the writing."""
     # Checksums turn silent damage to the numbers into an error on loading.
     encoding = {
@@ -103,7 +103,7 @@ def encode(result: xr.Dataset) -> memoryview:
     buffer = io.BytesIO()
     with xr.backends.H5NetCDFStore.open(buffer, mode="w", lock=False) as store:
         result.dump_to_store(store, encoding=encoding)
-    return buffer.getbuffer()
+    return buffer.getvalue()
 
 
 def as_path(path: PathLike) -> Path:

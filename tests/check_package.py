@@ -41,18 +41,6 @@ def check(way, folder):
     run(programs / "pip", "install", "--no-compile", *requirements(way, folder))
     package = next(programs.parent.glob("lib/*/site-packages/fluctlanes"))
     assert (package / "py.typed").exists()
-    if way == "oldest":
-        tests = (
-            "-n",
-            "2",
-            "--dist",
-            "loadfile",
-            "-p",
-            "no:cacheprovider",
-            "--tb=short",
-            "-Wignore::DeprecationWarning",
-        )
-        print(run(programs / "pytest", *tests, cwd=ROOT).splitlines()[-1])
 
     # Files where the caches would go make them unwritable, even for root.
     for module in package.rglob("__init__.py"):
@@ -65,6 +53,18 @@ def check(way, folder):
     assert sorted(path.suffix for path in empty.glob("result/*")) == [".nc", ".pdf", ".png"]
     assert not list(package.rglob("*.nbi"))
     print(f"{way}: validate ran with no writable cache, home or display, in an ASCII locale")
+    if way == "oldest":
+        tests = (
+            "-n",
+            "2",
+            "--dist",
+            "loadfile",
+            "-p",
+            "no:cacheprovider",
+            "--tb=short",
+            "-Wignore::DeprecationWarning",
+        )
+        print(run(programs / "pytest", *tests, cwd=ROOT).splitlines()[-1])
 
 
 if __name__ == "__main__":

@@ -100,18 +100,18 @@ def sweep(
         root = None
     elif folder and seed is None:
         root = folder.seed()
-    todo = [
+    jobs = [
         Point(name, each, None if root is None else points.seed_of(root, each), options)
         for each in models
     ]
 
-    outcomes: list[Outcome] = [INTERRUPTED] * len(todo)
+    outcomes: list[Outcome] = [INTERRUPTED] * len(jobs)
     with contextlib.suppress(KeyboardInterrupt):
         if folder:
-            _recall(folder, axes, todo, outcomes)
-        _complete(todo, outcomes, folder, executor, workers, progress)
+            _recall(folder, axes, jobs, outcomes)
+        _complete(jobs, outcomes, folder, executor, workers, progress)
     failures = [outcome for outcome in outcomes if isinstance(outcome, Failure)]
-    if sum(failure.kind == "refused" for failure in failures) == len(todo):
+    if sum(failure.kind == "refused" for failure in failures) == len(jobs):
         raise InputError(failures[0].reason)
 
     # The points have said for themselves whether traffic runs backwards; NaN keeps that quiet.
@@ -120,28 +120,28 @@ def sweep(
         model,
         {"solver": name, "grid": axes, **({} if root is None else {"seed": root}), **settings},
         {"equispaced_velocity": np.nan},
-        notes=combine.notes(axes, todo, outcomes),
+        notes=combine.notes(axes, jobs, outcomes),
         complete=not any(failure.kind in ("interrupted", "lost") for failure in failures),
     )
-    result = combine.stack(axes, outcomes).assign(combine.records(axes, todo, outcomes))
+    result = combine.stack(axes, outcomes).assign(combine.records(axes, jobs, outcomes))
     return result.assign_attrs(labelled.attrs)
 
 
 def _recall(
-    folder: Store, axes: points.Axes, todo: Sequence[Point], outcomes: list[Outcome]
+    folder: Store, axes: points.Axes, jobs: Sequence[Point], outcomes: list[Outcome]
 ) -> None:
-    for index, point in enumerate(todo):
+    for index, point in enumerate(jobs):
         with execution.uninterrupted():
             found = folder.read(point, points.label(point.model, axes))
             if found is not None:
                 outcomes[index] = found
-                combine.check_size(found.nbytes / 8, len(todo))
+                combine.check_size(found.nbytes / 8, len(jobs))
     done = sum(outcome is not INTERRUPTED for outcome in outcomes)
-    _LOG.info("%s has %d of the %d points.", folder.folder, done, len(todo))
+    _LOG.info("%s has %d of the %d points.", folder.folder, done, len(jobs))
 
 
 def _complete(
-    todo: Sequence[Point],
+    jobs: Sequence[Point],
     outcomes: list[Outcome],
     folder: Store | None,
     executor: Any,
@@ -151,7 +151,7 @@ def _complete(
     """Fill in the outcomes that are missing."""
     costs = {
         index: solvers.cost(point.solver, point.model, point.options)
-        for index, point in enumerate(todo)
+        for index, point in enumerate(jobs)
         if outcomes[index] is INTERRUPTED
     }
     done, total = 0.0, sum(costs.values())
@@ -163,9 +163,9 @@ def _complete(
             done += costs[index]
             if not isinstance(outcome, Failure):
                 if folder:
-                    folder.write(todo[index], outcome)
-                combine.check_size(outcome.nbytes / 8, len(todo))
+                    folder.write(jobs[index], outcome)
+                combine.check_size(outcome.nbytes / 8, len(jobs))
 
-    ordered = {index: todo[index] for index in sorted(costs, key=lambda index: -costs[index])}
+    ordered = {index: jobs[index] for index in sorted(costs, key=lambda index: -costs[index])}
     with bar(f"sweep of {len(costs)} points", progress) as report:
         execution.run(ordered, executor, workers, deliver, lambda: report(done / total))

@@ -25,7 +25,7 @@ from ..version import VERSION
 from .points import Point
 
 
-def _hash(content: bytes | memoryview) -> str:
+def _hash(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:24]
 
 
