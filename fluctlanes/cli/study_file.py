@@ -160,4 +160,4 @@ def _path(name: str, value: Any, folder: Path) -> str:
         )
     if "\ufffd" in value:
         raise InputError(f"{name} has a letter in an unknown encoding. Save the file as UTF-8.")
-    return str(folder / Path(value).expanduser())
+    return str(folder / storage.as_path(value))
