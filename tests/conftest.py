@@ -19,6 +19,11 @@ hypothesis.settings.load_profile("seeded")
 
 
 @pytest.fixture
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
 def interrupt_after(monkeypatch):
     """Sends a real Ctrl-C once a simulator's last task has had so many turns."""
     from fluctlanes.ensemble import threads

@@ -6,8 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 import fluctlanes as fl
+from fluctlanes.cli import app
 
 DATA = Path(__file__).parent / "data"
 SHAPES = {
@@ -20,6 +22,12 @@ SHAPES = {
     "(s+0.2)*exp(-s)": lambda s: (s + 0.2) * np.exp(-s) / 1.2,
 }
 unwarned = pytest.mark.filterwarnings("ignore::fluctlanes.AccuracyWarning")
+
+
+def invoke(command, code=0):
+    done = CliRunner().invoke(app, command, catch_exceptions=False)
+    assert done.exit_code == code, done.output
+    return done
 
 
 def rows(name):

@@ -4,33 +4,23 @@ import subprocess
 import sys
 
 import pytest
-from typer.testing import CliRunner
+from support import invoke
 
 import fluctlanes as fl
-from fluctlanes.cli import app
 
-
-@pytest.fixture(autouse=True)
-def empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def run(line, code=0):
-    outcome = CliRunner().invoke(app, line, catch_exceptions=False)
-    assert outcome.exit_code == code, outcome.output
-    return outcome
+pytestmark = pytest.mark.usefixtures("empty_folder")
 
 
 def test_validate_prints_a_table_and_writes_its_files(tmp_path):
     line = "validate --m 4 --seed 1 --precision 0.01 --out results"
-    text = " ".join(run(line).stdout.split())
+    text = " ".join(invoke(line).stdout.split())
     result = fl.load("results/validation.nc")
     assert f"theory {float(result.velocity[0]):.7f} 0.0245733" in text
     for words in ("Verdict: within", "Linearising", "discreteness", "up to k =", "Cross-mode"):
         assert words in text
     assert (tmp_path / "results/validation.png").read_bytes().startswith(b"\x89PNG")
     assert (tmp_path / "results/validation.pdf").read_bytes().startswith(b"%PDF")
-    assert "--force" in run(line.replace("--seed 1", "--seed 2"), 2).stderr
+    assert "--force" in invoke(line.replace("--seed 1", "--seed 2"), 2).stderr
 
 
 @pytest.mark.parametrize(
@@ -45,18 +35,18 @@ def test_validate_prints_a_table_and_writes_its_files(tmp_path):
     ],
 )
 def test_commands(line, expected):
-    assert expected in run(line).stdout
+    assert expected in invoke(line).stdout
 
 
 def test_json_is_the_result_and_warnings_stay_off_it():
-    outcome = run("particles --duration 1 --seed 100000000000000000001 --json --out run.nc")
+    outcome = invoke("particles --duration 1 --seed 100000000000000000001 --json --out run.nc")
     document, result = json.loads(outcome.stdout), fl.load("run.nc")
     assert document["slowdown"] == float(result.slowdown)
     assert document["spectrum"] == result.spectrum.values.tolist()
     assert document["options"]["seed"] == 100000000000000000001
     assert "too short" in outcome.stderr
     assert (
-        json.loads(run("particles --duration 1 --initial run.nc --json").stdout)["options"][
+        json.loads(invoke("particles --duration 1 --initial run.nc --json").stdout)["options"][
             "burn_in"
         ]
         == 0
@@ -65,14 +55,14 @@ def test_json_is_the_result_and_warnings_stay_off_it():
 
 def test_reruns_lose_nothing():
     line = "particles --duration 20 --seed 1 --out run.nc"
-    run(line)
+    invoke(line)
     first = fl.load("run.nc")
-    run(line)
-    run(line.replace("--seed 1", ""), 2)
+    invoke(line)
+    invoke(line.replace("--seed 1", ""), 2)
     # Only the finished run shows that a new duration gives another result.
-    assert "saved as run-1.nc" in run(line.replace("20", "30"), 2).stderr
+    assert "saved as run-1.nc" in invoke(line.replace("20", "30"), 2).stderr
     assert fl.load("run.nc").identical(first)
-    run(line + " --rate 2 --force")
+    invoke(line + " --rate 2 --force")
     assert fl.load("run.nc").slowdown > first.slowdown
 
 
@@ -95,17 +85,17 @@ def test_reruns_lose_nothing():
     ],
 )
 def test_errors_are_plain(line, code, words):
-    outcome = run(line, code)
+    outcome = invoke(line, code)
     assert words in outcome.stderr
     assert not outcome.stdout
 
 
 def test_a_picture_elsewhere_is_not_replaced(tmp_path):
     line = "moments --vehicles 8 --correlations --out run.nc"
-    run(line)
+    invoke(line)
     (tmp_path / "other").mkdir()
     (tmp_path / "other/run.png").write_text("mine")
-    assert "--force" in run(f"{line} --plot other/run.png", 2).stderr
+    assert "--force" in invoke(f"{line} --plot other/run.png", 2).stderr
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
@@ -120,7 +110,7 @@ def test_a_result_that_cannot_be_printed_is_still_saved(tmp_path):
 
 def test_ctrl_c_saves_an_incomplete_result(interrupt_after):
     interrupt_after(turns=3)
-    assert "incomplete" in run("particles --duration 1e7 --out run.nc", 130).stderr
+    assert "incomplete" in invoke("particles --duration 1e7 --out run.nc", 130).stderr
     assert fl.load("run.nc").attrs["complete"] == 0
 
 

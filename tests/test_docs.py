@@ -9,11 +9,10 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from typer.testing import CliRunner
+from support import invoke
 
 import fluctlanes as fl
 from fluctlanes import results
-from fluctlanes.cli import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -21,8 +20,7 @@ FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
 @pytest.fixture(autouse=True)
-def empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def closed_figures(empty_folder):
     yield
     plt.close("all")
 
@@ -41,8 +39,7 @@ def run_python(text, name, variables):
 def run_console(text):
     command, _, shown = text.partition("\n")
     assert command.startswith("$ fluctlanes ")
-    done = CliRunner().invoke(app, command.removeprefix("$ fluctlanes "), catch_exceptions=False)
-    assert done.exit_code == 0, done.output
+    done = invoke(command.removeprefix("$ fluctlanes "))
     assert "Warning" not in done.stderr
     assert doctest.OutputChecker().check_output(shown, done.stdout, FLAGS), done.stdout
 

@@ -3,11 +3,10 @@
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from support import unwarned
-from typer.testing import CliRunner
+from support import invoke, unwarned
 
 import fluctlanes as fl
-from fluctlanes.cli import app, recipes
+from fluctlanes.cli import recipes
 
 
 def axes():
@@ -119,9 +118,7 @@ def test_the_wrong_result_is_explained(swept, draw, words):
 
 
 def figures(folder, flags, code=0):
-    done = CliRunner().invoke(app, f"figures --out {folder} {flags}", catch_exceptions=False)
-    assert done.exit_code == code, done.output
-    return done.stderr
+    return invoke(f"figures --out {folder} {flags}", code).stderr
 
 
 def test_the_command_keeps_data_beside_pictures_and_reuses_it(tmp_path):

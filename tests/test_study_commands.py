@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from typer.testing import CliRunner
+from support import invoke
 
 import fluctlanes as fl
-from fluctlanes.cli import app, study_file
+from fluctlanes.cli import study_file
 from fluctlanes.cli.values import values
 
 EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.toml"))
@@ -35,16 +35,7 @@ READ = (
     {},
 )
 
-
-@pytest.fixture(autouse=True)
-def _in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def invoke(command, code=0):
-    done = CliRunner().invoke(app, command, catch_exceptions=False)
-    assert done.exit_code == code, done.output
-    return done
+pytestmark = pytest.mark.usefixtures("empty_folder")
 
 
 def rows(name):
