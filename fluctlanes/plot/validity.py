@@ -74,8 +74,8 @@ def validity_map(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     ax.set(
         xscale="log",
         yscale="log",
-        xlim=(scaled.min() / 1.5, scaled.max() * 1.5),
-        ylim=(m.min() / 1.1, m.max() * 1.1),
+        xlim=_padded(scaled),
+        ylim=_padded(m),
         xlabel=r"scaled rate $8\pi\lambda\alpha/\beta$",
         ylabel="kernel length in vehicle spacings, $m$",
     )
@@ -88,3 +88,9 @@ def validity_map(result: xr.Dataset, ax: Axes | None = None) -> Axes:
         fontsize="small",
     )
     return ax
+
+
+def _padded(values: np.ndarray) -> tuple[float, float]:
+    """Logarithmic limits that keep the outermost labels clear of the axes."""
+    margin = (values.max() / values.min()) ** 0.08
+    return values.min() / margin, values.max() * margin
