@@ -6,11 +6,12 @@ import difflib
 import math
 import numbers
 from collections.abc import Iterable
-from typing import Any
-
-import numpy as np
+from typing import TYPE_CHECKING, Any
 
 from .errors import InputError
+
+if TYPE_CHECKING:
+    import numpy as np
 
 MAX_VEHICLES = 10**8
 MAX_LANES = 64
@@ -53,6 +54,15 @@ def number(name: str, value: object, low: float = 0.0, high: float = 1e15) -> fl
     return result + 0.0  # -0.0 would give equal models different text
 
 
+def between(name: str, value: object, low: float, high: float) -> float:
+    result = _real(value)
+    if not low < result < high:
+        raise InputError(
+            f"{name} is {brief(value)}, but must be a number above {low:g} and below {high:g}."
+        )
+    return result + 0.0
+
+
 def positive(name: str, value: object, high: float = 1e15) -> float:
     result = _real(value)
     if not 1e-100 < result <= high:
@@ -73,6 +83,8 @@ def count(name: str, value: object, low: int, high: int) -> int:
 
 def real_array(name: str, value: object) -> np.ndarray:
     """A float copy of an array of finite real numbers."""
+    import numpy as np  # the command line's help loads this module, and must stay quick
+
     try:
         array = np.asarray(value)
     except (TypeError, ValueError):

@@ -4,13 +4,35 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from . import checks
 from .errors import InputError
-from .kernels import kernel_text, shape_of
 
-PARAMETERS = ("vehicles", "lanes", "rate", "beta", "beta0", "m", "alpha", "kernel")
+
+class Rule(NamedTuple):
+    """A parameter of the road that is 0 on the paper's. Flags and labels are made from these."""
+
+    low: float
+    high: float
+    symbol: str  # LaTeX
+    unit: str  # its physical dimension: "", "time", "speed" or "1/speed"
+    help: str
+    check: Callable[[str, object, float, float], float] = checks.number
+
+
+RULES = {
+    "change_time": Rule(0, 1e9, r"\tau", "time", "Mean time astride two lanes during a change."),
+    "lane_bias": Rule(
+        -1, 1, "b", "", "Preference for changes towards lane 0, between -1 and 1.", checks.between
+    ),
+    "speed_step": Rule(
+        -100, 100, r"\sigma", "speed", "Rise in free speed from one lane to the next."
+    ),
+    "incentive": Rule(0, 1e6, r"\iota", "1/speed", "How strongly a faster lane attracts a change."),
+}
+PARAMETERS = ("vehicles", "lanes", "rate", "beta", "beta0", "m", "alpha", "kernel", *RULES)
 _ALTERNATIVE = {"m": "alpha", "alpha": "m", "beta": "beta0", "beta0": "beta"}
 M_RANGE = (1e-3, 1e6)
 MAX_RATE = MAX_BETA = 1e9
@@ -39,6 +61,16 @@ class Model:
     kernel : str or sympy.Expr
         ``"exponential"``, ``"gaussian"``, ``"triangular"``, or an expression in ``s``, the
         gap ahead in units of α. It is scaled to unit area.
+    change_time : float
+        τ, the mean time that a change takes. Meanwhile the vehicle is astride both lanes: it
+        slows those behind in both, and drives at the mean of its speeds in each.
+    lane_bias : float
+        b, between −1 and 1. The rate is λ(1 + b) towards lane 0, and λ(1 − b) away from it.
+    speed_step : float
+        σ. The free speed of lane J is 1 + σ(J − (L − 1)/2).
+    incentive : float
+        ι. The rate of starting a change is multiplied by 2/(1 + exp(−z)), where z is ι times
+        the speed that the vehicle would gain by it.
 
     Examples
     --------
@@ -57,6 +89,10 @@ class Model:
     m: float
     alpha: float
     kernel: str
+    change_time: float
+    lane_bias: float
+    speed_step: float
+    incentive: float
     _given: tuple[str, str]
 
     def __init__(
@@ -70,12 +106,21 @@ class Model:
         m: float | None = None,
         alpha: float | None = None,
         kernel: Any = "exponential",
+        change_time: float = 0.0,
+        lane_bias: float = 0.0,
+        speed_step: float = 0.0,
+        incentive: float = 0.0,
     ) -> None:
+        from .kernels import kernel_text, shape_of  # they load NumPy, which --help need not
+
         vehicles = checks.count("vehicles", vehicles, 1, checks.MAX_VEHICLES)
         lanes = checks.count("lanes", lanes, 1, checks.MAX_LANES)
         rate = checks.number("rate", rate, 0, MAX_RATE)
-        if 0 < rate < 1e-30:
-            raise InputError(f"rate is {rate!r}, but must be 0 or at least 1e-30.")
+        asked = zip(RULES.items(), (change_time, lane_bias, speed_step, incentive), strict=True)
+        rules = {name: rule.check(name, v, rule.low, rule.high) for (name, rule), v in asked}
+        for name, small in {"rate": rate, **rules}.items():
+            if 0 < abs(small) < 1e-30:
+                raise InputError(f"{name} is {small!r}, but must be 0 or at least 1e-30.")
         for name, one, other in (("beta", beta, beta0), ("m", m, alpha)):
             if one is not None and other is not None:
                 raise InputError(
@@ -100,7 +145,7 @@ class Model:
         kernel = kernel_text(kernel)
         shape_of(kernel)
 
-        values = (vehicles, lanes, rate, beta, beta0, m, alpha, kernel, given)
+        values = (vehicles, lanes, rate, beta, beta0, m, alpha, kernel, *rules.values(), given)
         for name, value in zip((*PARAMETERS, "_given"), values, strict=True):
             object.__setattr__(self, name, value)
 
@@ -129,7 +174,13 @@ class Model:
 
 def parameters(model: Model) -> dict[str, Any]:
     """The keywords that make this model again."""
-    return {k: getattr(model, k) for k in ("vehicles", "lanes", "rate", *model._given, "kernel")}
+    names = ("vehicles", "lanes", "rate", *model._given, "kernel")
+    return {name: getattr(model, name) for name in names} | rules(model)
+
+
+def rules(model: Model) -> dict[str, float]:
+    """The parameters in which the road departs from the paper's."""
+    return {name: getattr(model, name) for name in RULES if getattr(model, name)}
 
 
 def check_model(model: object) -> None:

@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from . import checks
+from . import checks, linear, road
 from .errors import AccuracyWarning, InputError
-from .linear import equispaced_velocity
 from .model import Model, parameters
 from .version import FORMAT_VERSION, VERSION
 
@@ -24,6 +23,8 @@ MEANINGS = {
     "equispaced_velocity": "velocity of equally filled, equispaced lanes, V*",
     "velocity": "mean velocity, V",
     "slowdown": "slow-down, V* - V",
+    "uniform_slowdown": "part of the slow-down that uniform flow has too",
+    "lane_share": "mean share of the vehicles in each lane",
     "lane_velocity": "mean velocity of each lane",
     "lane_slowdown": "slow-down of each lane",
     "spectrum": "mean squared Fourier amplitude of the density fluctuation",
@@ -32,7 +33,14 @@ MEANINGS = {
     "slowdown_fast_limit": "exact slow-down as the rate tends to infinity",
     "growth_rate": "growth rate of a small wave on uniform flow",
     "wave_speed": "speed of a small wave on uniform flow",
-    "lane_covariance": "covariance of one Fourier mode between two lanes",
+    "vehicle_wave_speed": "speed of a small wave of vehicles, which do not slow themselves",
+    "lane_covariance": "covariance of one Fourier mode between two lanes, real part",
+    "lane_covariance_imag": "covariance of one Fourier mode between two lanes, imaginary part",
+    "time_correlation_real": "covariance of a Fourier mode with itself a lag ago, real part",
+    "time_correlation_imag": "covariance of a Fourier mode with itself a lag ago, imaginary part",
+    "pair_correlation": "relative density of other_lane at a distance ahead of a vehicle in lane",
+    "headway_density": "probability density of the gap to the next vehicle in the lane",
+    "speed_density": "probability density of a vehicle's speed",
     "mode_covariance_real": "real part of the covariance of mode k with its partner",
     "mode_covariance_imag": "imaginary part of the covariance of mode k with its partner",
     "mode_correlation": "modulus of the correlation coefficient of mode k with its partner",
@@ -48,13 +56,15 @@ MEANINGS = {
     "spectrum_misfit": "root-mean-square relative distance from the particles' spectrum",
     "position": "position of each vehicle on the ring",
     "vehicle_lane": "lane of each vehicle",
+    "vehicle_state": "state of each vehicle: a lane, or astride two",
+    "state_density": "density of each state: a lane, or astride two",
     "density": "lane density; its integrals over all lanes add up to 1",
     "mode_real": "real part of the Fourier coefficient of the lane density",
     "mode_imag": "imaginary part of the Fourier coefficient of the lane density",
 }
 DEFAULT_TOLERANCE = 0.05
 _QUIET = contextvars.ContextVar("quiet", default=False)
-_COUNTED = ("lane", "other_lane", "lane_mode", "k", "replica", "vehicle")
+_COUNTED = ("lane", "other_lane", "lane_mode", "k", "replica", "vehicle", "state")
 
 
 def default_modes(model: Model) -> int:
@@ -74,22 +84,44 @@ def reported_modes(model: Model, modes: int | None, per_mode: int) -> int:
 
 
 def velocities(
-    model: Model, lane_slowdown: np.ndarray, slowdown: Any = None, leading: tuple[str, ...] = ()
+    model: Model,
+    lane_slowdown: np.ndarray,
+    slowdown: Any = None,
+    leading: tuple[str, ...] = (),
+    share: np.ndarray | None = None,
 ) -> Variables:
-    """The velocity variables; without `slowdown`, the road's is the mean of the lanes'."""
+    """The velocity variables. The road's slow-down is by default the mean over its vehicles."""
+    if share is None:
+        share = np.full(lane_slowdown.shape, 1 / model.lanes)
     if slowdown is None:
-        slowdown = lane_slowdown.mean(-1)
-    star = equispaced_velocity(model)
+        slowdown = (share * lane_slowdown).sum(-1)
+    star = linear.equispaced_velocity(model)
     return {
         "velocity": (leading, star - slowdown),
         "slowdown": (leading, slowdown),
+        "uniform_slowdown": linear.uniform_slowdown(model),
         "lane_velocity": ((*leading, "lane"), star - lane_slowdown),
         "lane_slowdown": ((*leading, "lane"), lane_slowdown),
+        "lane_share": ((*leading, "lane"), share),
     }
 
 
-def velocity_errors(lane_stderr: np.ndarray, stderr: Any) -> Variables:
+def predicted_velocities(
+    model: Model, means: linear.means.Means, leading: tuple[str, ...] = ()
+) -> Variables:
+    return velocities(
+        model, means.lag / means.share, means.lag.sum(-1), leading, means.share.copy()
+    )
+
+
+def velocity_errors(
+    lane_stderr: np.ndarray, stderr: Any, share_stderr: np.ndarray | None = None
+) -> Variables:
     return {
+        "lane_share_stderr": (
+            "lane",
+            np.zeros(lane_stderr.shape) if share_stderr is None else share_stderr,
+        ),
         **dict.fromkeys(("velocity_stderr", "slowdown_stderr"), ((), stderr)),
         **dict.fromkeys(("lane_velocity_stderr", "lane_slowdown_stderr"), ("lane", lane_stderr)),
     }
@@ -105,7 +137,8 @@ def dataset(
     complete: bool = True,
 ) -> xr.Dataset:
     """Label the variables, record how they were made, and issue each note as a warning."""
-    result = xr.Dataset({"equispaced_velocity": equispaced_velocity(model), **variables}, coords)
+    star = linear.equispaced_velocity(model)
+    result = xr.Dataset({"equispaced_velocity": star, **variables}, coords)
     unlabelled = [dim for dim in _COUNTED if dim in result.dims and dim not in result.coords]
     result = result.assign_coords({dim: np.arange(result.sizes[dim]) for dim in unlabelled})
     for name, variable in result.variables.items():
@@ -118,9 +151,12 @@ def dataset(
     names = [name for name in ("equispaced_velocity", "lane_velocity") if name in result]
     slowest = min(np.fmin.reduce(result[name].values, axis=None, initial=1.0) for name in names)
     if slowest < 0:
+        remedy = f"Keep beta below about {2 * np.pi * model.lanes:.3g}."
+        if not road.of(model).plain:
+            remedy = f"Lower it, or go easier on {road.departures(model)}."
         notes.append(
             f"Traffic runs backwards (velocity {slowest:.3g}): beta = {model.beta:g} is too large "
-            f"for a physical road. Keep beta below about {2 * np.pi * model.lanes:.3g}."
+            f"for a physical road. {remedy}"
         )
     notes = list(dict.fromkeys(notes))
     result.attrs = attributes(solver, model, options, notes, complete)

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from . import linear, results
+from . import checks, linear, observables, results, road
 from .model import Model, check_model
 
 __all__ = ["dispersion", "predict"]
 
 
-def predict(model: Model, *, modes: int | None = None) -> xr.Dataset:
+def predict(
+    model: Model, *, modes: int | None = None, lags: Any = None, distances: Any = None
+) -> xr.Dataset:
     """The linear-noise prediction, and the exact limits of slow and fast lane changing.
 
     Parameters
@@ -22,17 +25,24 @@ def predict(model: Model, *, modes: int | None = None) -> xr.Dataset:
     modes : int, optional
         The highest k of the returned spectrum; the default is n/2, at most 4096.
         The slow-down always counts every mode.
+    lags : "auto" or array_like, optional
+        Rising times at which to give each mode's correlation with itself.
+    distances : "auto" or array_like, optional
+        Rising edges, from 0 to 2π, of the bins of the pair correlation.
 
     Returns
     -------
     xarray.Dataset
-        ``equispaced_velocity``, ``velocity``, ``slowdown``, ``lane_velocity``,
-        ``lane_slowdown``, ``spectrum``, ``slowdown_slow_limit`` and ``slowdown_fast_limit``.
+        ``equispaced_velocity``, ``velocity``, ``slowdown``, ``uniform_slowdown``,
+        ``lane_velocity``, ``lane_slowdown``, ``lane_share``, ``spectrum``, ``lane_covariance`` and
+        ``lane_covariance_imag``; with `lags`, ``time_correlation_real`` and ``_imag``; with
+        `distances`, ``pair_correlation``. ``slowdown_slow_limit`` and ``slowdown_fast_limit`` hold
+        on the paper's road only; elsewhere ``attrs["left_out"]`` says so.
 
     Raises
     ------
     UnstableError
-        If the kernel makes some modes grow.
+        If uniform flow has modes that grow, or is not unique.
 
     Examples
     --------
@@ -41,15 +51,40 @@ def predict(model: Model, *, modes: int | None = None) -> xr.Dataset:
     0.7221266 0.0700970
     """
     check_model(model)
-    modes = results.reported_modes(model, modes, per_mode=4 * model.lanes)
-    slowdown, notes = linear.lane_slowdown(model)
-    variables = {
-        **results.velocities(model, slowdown),
-        "spectrum": (("lane", "k"), linear.stationary_spectrum(model, modes)),
-        "slowdown_slow_limit": _slow_limit(model),
-        "slowdown_fast_limit": _fast_limit(model),
-    }
-    return results.dataset("theory.predict", model, {"modes": modes}, variables, notes=notes)
+    plain = road.of(model).plain
+    modes = results.reported_modes(
+        model, modes, 4 * (model.lanes if plain else road.of(model).states ** 2)
+    )
+    request = observables.resolve(model, lags, distances)
+    checks.memory(
+        "The correlations", 3 * request.floats(model, modes), "Ask for fewer lags or modes."
+    )
+    means = linear.means.stationary(model)
+    variables, notes = results.predicted_velocities(model, means), list(means.notes)
+    variables["spectrum"] = (("lane", "k"), linear.spectrum(model, modes))
+    if observables.covariance_fits(model, modes, notes):
+        variables |= observables.variables("lane_covariance", linear.lane_covariance(model, modes))
+    if request.lags is not None:
+        later = linear.time_correlation(model, modes, request.lags)
+        variables |= observables.variables("time_correlation", later)
+    if request.distances is not None:
+        pairs, more = linear.pair_correlation(model, request.distances)
+        variables |= observables.variables("pair_correlation", pairs)
+        notes += more
+    if plain:
+        variables["slowdown_slow_limit"] = _slow_limit(model)
+        variables["slowdown_fast_limit"] = _fast_limit(model)
+
+    options = {"modes": modes, **request.options()}
+    result = results.dataset(
+        "theory.predict", model, options, variables, request.coordinates(), notes
+    )
+    if not plain:
+        result.attrs["left_out"] = (
+            "The exact limits of slow and fast lane changing are left out: they hold on the "
+            f"paper's road, not with {road.departures(model)}."
+        )
+    return result
 
 
 def dispersion(model: Model, *, modes: int | None = None) -> xr.Dataset:
@@ -64,28 +99,35 @@ def dispersion(model: Model, *, modes: int | None = None) -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        ``growth_rate`` (lane_mode, k) and ``wave_speed`` (k). Lane mode 0 is the total
-        density; lane mode a varies across the road as cos(πa(lane + ½)/L).
+        ``growth_rate`` (lane_mode, k); ``wave_speed`` (k), that of a smooth density; and
+        ``vehicle_wave_speed`` (k), which is higher because a vehicle does not slow itself.
+        Lane mode 0 is the total density, and lane mode a varies across the road as
+        cos(πa(lane + ½)/L). On a road other than the paper's, ``lane_mode`` counts the waves at
+        each k from the least damped, one for each state, and each has its own speeds.
 
     Examples
     --------
-    >>> waves = fl.theory.dispersion(fl.Model())
-    >>> print(f"{waves.growth_rate.sel(lane_mode=0, k=1):.4f} {waves.wave_speed.sel(k=1):.4f}")
-    -0.0591 0.0525
+    >>> wave = fl.theory.dispersion(fl.Model()).sel(lane_mode=0, k=1)
+    >>> print(f"{wave.growth_rate:.4f} {wave.wave_speed:.4f} {wave.vehicle_wave_speed:.4f}")
+    -0.0591 0.0525 0.2912
     """
     check_model(model)
-    modes = results.reported_modes(model, modes, per_mode=2 * model.lanes)
-    k = np.arange(modes + 1)
-    kernel = linear.coefficients(model, k)
-    mu = linear.lane_modes(model.lanes)[0]
+    linear.require_size(model)
+    plain, states = road.of(model).plain, road.of(model).states
+    modes = results.reported_modes(model, modes, 2 * states if plain else 8 * states**2)
+    growth, speed = linear.waves(model, np.arange(modes + 1.0))
+    dims, speed = ("k", speed[0]) if plain else (("lane_mode", "k"), speed)
     variables = {
-        "growth_rate": (
-            ("lane_mode", "k"),
-            0 - model.rate * mu[:, None] - linear.damping(model, k),
-        ),
-        "wave_speed": ("k", 1 - (kernel[0] + kernel).real / model.lanes),
+        "growth_rate": (("lane_mode", "k"), growth),
+        "wave_speed": (dims, speed.copy()),
+        "vehicle_wave_speed": (dims, speed + linear.self_speed(model)),
     }
-    return results.dataset("theory.dispersion", model, {"modes": modes}, variables)
+    notes = (
+        []
+        if road.uniform_flow(model).unique
+        else ["Uniform flow is not unique here, and these are the waves on one of them."]
+    )
+    return results.dataset("theory.dispersion", model, {"modes": modes}, variables, notes=notes)
 
 
 def _slow_limit(model: Model) -> float:

@@ -6,8 +6,8 @@ from support import SHAPES
 
 import fluctlanes as fl
 from fluctlanes.kernels import shape_of
+from fluctlanes.linear.series import sum_from_one
 from fluctlanes.particles import neighbours
-from fluctlanes.series import sum_from_one
 
 S = np.array([0, 1e-6, 0.3, 0.99, 1.7, 9.0])
 OMEGA = np.array([1e-2, 0.7, -3.0, 19.0, 41.0, 1e3, 1e6])

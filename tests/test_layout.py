@@ -9,17 +9,20 @@ import fluctlanes as fl
 
 ROOT = Path(fl.__file__).parent
 LAYERS = [
-    {"version", "errors", "checks", "series"},
+    {"version", "errors", "checks"},
     {"kernels"},
     {"model"},
+    {"road"},
     {"linear"},
-    {"results", "storage", "comb"},
+    {"results", "storage"},
+    {"observables", "units", "selection"},
     {"theory", "moments", "ensemble"},
     {"particles", "spde"},
     {"validation"},
     {"studies"},
     {"symbolic"},
-    {"plot"},
+    {"dynamics"},
+    {"reports", "plot"},
     {"cli"},
     {"__main__"},
 ]

@@ -92,7 +92,7 @@ def report(result: xr.Dataset) -> str:
 
 
 def _omission(result: xr.Dataset) -> str:
-    from ..comb import teeth
+    from ..linear.comb import teeth
 
     try:
         teeth(results.model_of(result))

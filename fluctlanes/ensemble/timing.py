@@ -32,7 +32,7 @@ class Schedule(NamedTuple):
 
 def mixing_time(model: Model, dt: float = 0.0) -> float:
     """How long the slowest difference between lanes lasts; 0 if there is no noise."""
-    return max(1 / float(linear.mixing_rates(model)[0]), dt) if linear.mixes(model) else 0.0
+    return max(1 / float(linear.mixing_rates(model)[0]), dt) if linear.mixing_time(model) else 0.0
 
 
 def longest_wave_time(model: Model) -> float:

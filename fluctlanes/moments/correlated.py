@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from .. import checks, comb, linear
+from .. import checks, linear, road
 from ..errors import InputError, UnstableError
 from ..kernels import shape_of
+from ..linear import comb, lyapunov
 from ..model import Model
 
 MAX_CLASS = 2000
@@ -74,24 +75,6 @@ def _truncated(model: Model, n: int, residues: range, cutoff: int) -> Iterator[R
         yield ResidueClass(r, 1j * k[:, None] / model.lanes * coupling, np.ones(k.size), readout)
 
 
-def _in_time(drift: np.ndarray, noise: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """C(t) from C(0) = 0: Van Loan's block exponential over a short time, then doubling.
-
-    Unlike C∞ − e^{At} C∞ e^{Aᴴt}, this needs no stationary state and cancels nothing.
-    """
-    size = len(drift)
-    doublings = int(np.log2(max(np.abs(drift).sum(1).max() * times.max(), 0.5))) + 1
-    block = np.block([[-drift, noise], [np.zeros_like(drift), drift.conj().T]])
-    whole = scipy.linalg.expm(block * (times / 2**doublings)[:, None, None])
-    step = whole[:, size:, size:].conj().swapaxes(1, 2)
-    covariance = step @ whole[:, :size, size:]
-    with np.errstate(over="ignore", invalid="ignore"):
-        for _ in range(doublings):
-            covariance = covariance + step @ covariance @ step.conj().swapaxes(1, 2)
-            step = step @ step
-    return covariance
-
-
 def covariances(
     model: Model, modes: int, cutoff: int | None, times: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -102,7 +85,7 @@ def covariances(
     n = comb.teeth(model)
     rates = linear.mixing_rates(model)
     least = 1e-10 * linear.fastest_damping(model)
-    if times is None and linear.mixes(model) and rates[0] < least:
+    if times is None and road.of(model).mixes and rates[0] < least:
         raise InputError(
             f"rate is {model.rate:g}, so low that rounding would swamp the correlations. "
             f"Use at least {1.1 * model.rate * least / rates[0]:.2g}, or leave correlations out."
@@ -122,11 +105,11 @@ def covariances(
     growing = []
     for r, transport, forcing, readout in classes:
         own, other = readout(np.arange(r, modes + 1, n)), readout(partners[r::n])
-        for a, rate in enumerate(rates if model.rate else ()):
+        for a, rate in enumerate(rates if rates.any() else ()):
             drift = transport - rate * np.eye(len(transport))
             noise = 2 * rate * np.outer(forcing, forcing).astype(complex)
             if times is not None:
-                solution = _in_time(drift, noise, times)
+                solution = lyapunov.in_time(drift, noise, times)[0]
             elif np.linalg.eigvals(drift).real.max() < 0:
                 solution = scipy.linalg.solve_continuous_lyapunov(drift, -noise)[None]
             else:

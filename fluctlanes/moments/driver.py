@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import checks, comb, linear, results
+from .. import checks, linear, observables, results, road
 from ..errors import InputError, UnstableError
+from ..linear import comb, lane_basis
 from ..model import Model, check_model
 
 
@@ -25,7 +26,7 @@ def stationary(
         The highest k returned; the default is n/2, at most 4096 and at most `cutoff`.
     correlations : bool
         Linearise about the comb of equispaced vehicles, which couples modes k ≡ l (mod n),
-        instead of about uniform flow. The lanes must divide the vehicles.
+        instead of about uniform flow. It needs the paper's road, and lanes that divide N.
     cutoff : int, optional
         Truncate the coupled system to modes and teeth up to this wavenumber, as a linear SDE
         does. It implies `correlations`. No cutoff, however high, gives the cutoff-free answer.
@@ -33,15 +34,15 @@ def stationary(
     Returns
     -------
     xarray.Dataset
-        ``spectrum`` and ``lane_covariance``. Without correlations, also the velocities and
-        slow-downs, summed over all k. With them, ``mode_covariance_real``,
+        ``spectrum``, ``lane_covariance`` and ``lane_covariance_imag``. Without correlations, also
+        the velocities and shares, summed over all k. With them, ``mode_covariance_real``,
         ``mode_covariance_imag`` and ``mode_correlation`` between each k and its ``partner``,
         and no slow-down: the spectrum grows like k², so that sum diverges.
 
     Raises
     ------
     UnstableError
-        If the kernel makes some modes grow.
+        If uniform flow has modes that grow, or is not unique.
 
     Examples
     --------
@@ -62,7 +63,7 @@ def evolve(
     correlations: bool = False,
     cutoff: int | None = None,
 ) -> xr.Dataset:
-    """The second moments in time, from a start without fluctuations at time 0.
+    """The second moments in time, from uniform flow without fluctuations at time 0.
 
     The equations are linear and are solved exactly, so there is no time step.
 
@@ -77,8 +78,8 @@ def evolve(
     Returns
     -------
     xarray.Dataset
-        The variables of :func:`stationary`, with a leading ``time`` dimension. If the kernel
-        makes modes grow, the slow-down is left out, with a warning.
+        The variables of :func:`stationary`, with a leading ``time`` dimension. If some
+        modes grow, the slow-down is left out, with a warning.
 
     Examples
     --------
@@ -109,7 +110,11 @@ def _solve(
 ) -> tuple[dict[str, Any], results.Variables, dict[str, Any], list[str]]:
     check_model(model)
     correlations = checks.flag("correlations", correlations) or cutoff is not None
-    per_mode = (1 if times is None else times.size) * model.lanes * (model.lanes + 4)
+    if correlations:
+        comb.teeth(model)
+    linear.require_size(model)
+    states = road.of(model).states
+    per_mode = (1 if times is None else times.size) * states * (2 * states + 4)
     reported = results.reported_modes(model, modes, per_mode)
     if cutoff is not None:
         cutoff = checks.count("cutoff", cutoff, 1, checks.MAX_MODES)
@@ -126,55 +131,31 @@ def _solve(
     notes: list[str] = []
     if correlations:
         response, variables = _correlated(model, times, reported, cutoff, leading)
+        covariance = lane_basis.covariance(model, response)
         coords = comb.coordinates(comb.teeth(model), reported)
     else:
-        response, variables, notes = _uncorrelated(model, times, reported, leading)
-    variables["spectrum"] = ((*leading, "lane", "k"), linear.lane_spectrum(model, response))
-    variables["lane_covariance"] = (
-        (*leading, "lane", "other_lane", "k"),
-        linear.lane_covariance(model, response),
+        covariance = linear.lane_covariance(model, reported, times)
+        variables, notes = _means(model, times, leading)
+    variables["spectrum"] = (
+        (*leading, "lane", "k"),
+        np.einsum("...iik->...ik", covariance).real.copy(),
     )
+    variables |= observables.variables("lane_covariance", covariance)
     options = {"modes": reported, "correlations": correlations, "cutoff": cutoff}
     return options, variables, coords, notes
 
 
-def _response_in_time(model: Model, times: np.ndarray) -> linear.Response:
-    """Solves dR/dt = −2(λμ + γ) R + 2λμ from R = 0."""
-    rates, t = linear.mixing_rates(model)[:, None], times[:, None, None]
-
-    def response(gamma: np.ndarray) -> np.ndarray:
-        exponent = 2 * (rates + gamma) * t * (model.rate > 0)
-        if exponent.min(initial=0) < -600:
-            raise UnstableError(
-                f"Growing modes overflow before time {times.max():g}. Ask for earlier times; "
-                "theory.dispersion gives the growth rates."
-            )
-        safe = np.where(exponent == 0, 1e-300, exponent)
-        return 2 * rates * t * (-np.expm1(-safe) / safe)
-
-    return response
-
-
-def _uncorrelated(
-    model: Model, times: np.ndarray | None, modes: int, leading: tuple[str, ...]
-) -> tuple[np.ndarray, results.Variables, list[str]]:
-    respond = (
-        linear.stationary_response(model) if times is None else _response_in_time(model, times)
-    )
-    response = respond(linear.damping(model, np.arange(modes + 1)))
-    if times is None:
-        lane_slowdown, notes = linear.summed_slowdown(model, respond)
-        return response, results.velocities(model, lane_slowdown), notes
+def _means(
+    model: Model, times: np.ndarray | None, leading: tuple[str, ...]
+) -> tuple[results.Variables, list[str]]:
     try:
         linear.require_stable(model)
     except UnstableError as error:
-        return response, {}, [f"The slow-down is left out. {error}"]
-    # A few times at once: each holds thousands of terms of the sum.
-    groups = np.array_split(times, -(-times.size * model.lanes // 512))
-    parts = [linear.summed_slowdown(model, _response_in_time(model, group)) for group in groups]
-    lane_slowdown = np.concatenate([part for part, _ in parts])
-    notes = [note for _, some in parts for note in some]
-    return response, results.velocities(model, lane_slowdown, leading=leading), notes
+        if not road.uniform_flow(model).unique:
+            raise
+        return {}, [f"The slow-down is left out. {error}"]
+    means = linear.means.summed(model) if times is None else linear.means.in_time(model, times)
+    return results.predicted_velocities(model, means, leading), list(means.notes)
 
 
 def _correlated(
@@ -187,8 +168,8 @@ def _correlated(
         cross, partner_variance = cross[0], partner_variance[0]
     response = cross[..., comb.shifts(comb.teeth(model), modes) == 0][..., 0].real
     cross, partner_variance = (
-        np.moveaxis(linear.lane_spectrum(model, np.moveaxis(values, -1, 0)), 0, -1)
+        np.moveaxis(lane_basis.spectrum(model, np.moveaxis(values, -1, 0)), 0, -1)
         for values in (cross, partner_variance)
     )
-    modulus = comb.correlation(cross, linear.lane_spectrum(model, response), partner_variance)
+    modulus = comb.correlation(cross, lane_basis.spectrum(model, response), partner_variance)
     return response, comb.variables(leading, cross.real, cross.imag, modulus)

@@ -35,8 +35,8 @@ def prepare(
     # With many attempts a step, drawing their outcome keeps a step O(N). Half steps are drawn
     # so that the twin can use the same numbers.
     draws = 0 if attempts * dt <= 1 else 1 if halved else 2
-    mu, vectors = linear.lane_modes(model.lanes)
-    cumulative = np.cumsum(vectors * np.exp(-model.rate * mu * dt / 2) @ vectors.T, axis=1)
+    mu, vectors = linear.lane_basis.modes(model)
+    cumulative = np.cumsum(vectors * np.exp(-mu * dt / 2) @ vectors.T, axis=1)
     cumulative[:, -1] = 2.0
     return Changes(
         lane.astype(np.uint8),

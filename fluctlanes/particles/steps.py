@@ -37,7 +37,7 @@ def splitting_bias(model: Model, dt: float) -> float:
 
 def _rates(model: Model) -> tuple[float, float]:
     """The fastest mixing, and the damping averaged over the waves that carry the slow-down."""
-    if not linear.mixes(model):
+    if not linear.mixing_time(model):
         return 0.0, 0.0
     mixing, fastest = float(linear.mixing_rates(model)[-1]), linear.fastest_damping(model)
     # With m < 1 a close pair relaxes faster than any wave, and sets the pace.

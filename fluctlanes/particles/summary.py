@@ -42,7 +42,9 @@ def _lanes(plan: Plan, record: Record) -> tuple[np.ndarray, np.ndarray]:
     """
     model, schedule = plan.model, plan.schedule
     level = plan.start.kind in ("equispaced", "random") or plan.start.settled
-    if not linear.mixes(model) or not (level or schedule.burn_in >= 5 * timing.mixing_time(model)):
+    if not linear.mixing_time(model) or not (
+        level or schedule.burn_in >= 5 * timing.mixing_time(model)
+    ):
         return statistics.estimate(record.lag, record.occupancy)
     expected = record.time * (model.vehicles / model.lanes)
     excess = record.occupancy - expected[..., None]

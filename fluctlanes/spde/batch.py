@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import comb
 from ..ensemble import statistics, timing
 from ..ensemble.timing import Schedule
 from ..errors import UnstableError
+from ..linear import comb
 from ..results import default_modes
 from . import loops, noise, scheme, start
 from .scheme import Equations

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import checks, comb, results
+from .. import checks, results
 from ..ensemble import seeds, statistics, threads, timing
 from ..errors import InputError
+from ..linear import comb
 from ..model import Model, check_model
 from . import batch, scheme, start, steps, summary
 from . import noise as deviates

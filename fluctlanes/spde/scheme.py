@@ -16,7 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import comb, linear
+from .. import linear
+from ..linear import comb
 from ..model import Model
 from . import loops
 
@@ -83,7 +84,7 @@ def generator(equations: Equations) -> np.ndarray:
     """Λ, as (lane mode, k)."""
     model, k = equations.model, np.arange(equations.modes + 1)
     transport = 1j * k * (linear.coefficients(model, k) / model.lanes - _drag(equations))
-    return transport - model.rate * linear.lane_modes(model.lanes)[0][:, None]
+    return transport - linear.lane_basis.rates(model)[:, None]
 
 
 def factors(equations: Equations) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -116,7 +117,7 @@ def table(equations: Equations, points: int, dt: float) -> np.ndarray:
     survival = np.sqrt(_phi(2 * z.real)[0]) * np.exp(0.5j * z.imag)
     strength = math.sqrt(model.rate * dt / (2 * math.pi * model.vehicles * points))
     if equations.linear:
-        survival = survival * np.sqrt(linear.lane_modes(model.lanes)[0])[:, None]
+        survival = survival * np.sqrt(linear.lane_basis.rates(Model(lanes=model.lanes)))[:, None]
 
     result = np.empty((8, *z.shape), complex)
     result[loops.DECAY] = np.exp(z)
@@ -132,7 +133,7 @@ def table(equations: Equations, points: int, dt: float) -> np.ndarray:
 
 def mixing(lanes: int) -> np.ndarray:
     """The four matrices of `loops.many_lanes`."""
-    vectors = linear.lane_modes(lanes)[1]
+    vectors = linear.lane_basis.modes(Model(lanes=lanes))[1]
     result = np.zeros((4, lanes, lanes))
     result[0], result[1] = vectors, vectors.T
     result[2, :-1] = vectors[:-1] + vectors[1:]

@@ -37,7 +37,7 @@ class Stepper:
         replicas, lanes, size = start.shape
         edges, rows = equations.edges(), scheme.layout(equations)
         self._table = scheme.table(equations, points, dt)
-        self._vectors = linear.lane_modes(lanes)[1]
+        self._vectors = linear.lane_basis.modes(equations.model)[1]
         self._work = np.zeros(size, complex)
         self._carry = np.zeros((lanes, replicas, size), complex)
         self.waves = pyfftw.zeros_aligned((rows.rows, replicas, points // 2 + 1), complex)

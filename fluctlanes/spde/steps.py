@@ -20,7 +20,7 @@ def _spread(equations: Equations) -> tuple[float, float]:
     model, k = equations.model, np.arange(equations.modes + 1)
     mixing = linear.mixing_rates(model)[:, None]
     response = mixing / (mixing + np.abs(linear.damping(model, k)))
-    power = 2 * linear.lane_spectrum(model, response).max(0) / model.vehicles
+    power = 2 * linear.lane_basis.spectrum(model, response).max(0) / model.vehicles
     slowing = 2 * np.pi * np.abs(linear.coefficients(model, k))
     return math.sqrt(power.sum()), math.sqrt(power @ slowing**2)
 

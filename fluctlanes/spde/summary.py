@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import comb, linear, results
+from .. import linear, results
 from ..ensemble import statistics, timing
 from ..errors import UnstableError
+from ..linear import comb
 from .batch import Plan, Record
 
 CLIPPED_WARNING = 0.01
@@ -71,15 +72,14 @@ def _tail(plan: Plan) -> tuple[np.ndarray, list[str]]:
     if plan.equations.comb or not plan.equations.noise:
         return np.zeros(model.lanes), []
     try:
-        whole, notes = linear.lane_slowdown(model)
+        lag, share, said = linear.means.stationary(model)
+        whole, notes = lag / share, list(said)
     except UnstableError:
         return np.zeros(model.lanes), [
             f"Uniform flow is unstable, so theory supplies no tail: the slow-down counts only "
             f"modes up to {modes}."
         ]
-    return whole - linear.stationary_spectrum(model, modes) @ linear.slowdown_weights(
-        model, modes
-    ), notes
+    return whole - linear.spectrum(model, modes) @ linear.slowdown_weights(model, modes), notes
 
 
 def _headline(plan: Plan, record: Record, tail: np.ndarray) -> np.ndarray:

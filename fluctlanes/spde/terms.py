@@ -27,14 +27,14 @@ def _prepared(
     noise = np.zeros(start.shape, complex)
     if equations.edges():
         rows = weight * waves[model.lanes : 2 * model.lanes - 1]
-        noise = np.einsum("ja,abk->bjk", linear.lane_modes(model.lanes)[1][:, 1:], rows)
+        noise = np.einsum("ja,abk->bjk", linear.lane_basis.modes(model)[1][:, 1:], rows)
     return waves[: model.lanes, 0], noise
 
 
 def drift(model: Model, modes: np.ndarray) -> np.ndarray:
     """dφ_k/dt without noise, on the road, for φ given as (lane, k = 0 ... M)."""
     equations = scheme.Equations(model, modes.shape[1] - 1)
-    points, vectors = scheme.grid_size(equations), linear.lane_modes(model.lanes)[1]
+    points, vectors = scheme.grid_size(equations), linear.lane_basis.modes(model)[1]
     product, _ = _prepared(model, modes, np.zeros((model.lanes - 1, 1, points)))
     # Λ is zero for the total mass, so it acts on φ as it does on δφ.
     rates = scheme.generator(equations) - 1j * np.arange(modes.shape[1]) * scheme.frame_speed(

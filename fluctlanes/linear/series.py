@@ -15,8 +15,7 @@ Terms = Callable[[np.ndarray], np.ndarray]  # k -> terms, with k along the last 
 
 TOLERANCE = 3e-10
 _FIRST = 128
-_BUDGET = 1_500_000  # terms evaluated before giving up on the tolerance
-_CHUNK = 4096
+_HELD = 2**18  # numbers evaluated at once
 
 
 def _window(k: np.ndarray, corner: float) -> np.ndarray:
@@ -24,23 +23,34 @@ def _window(k: np.ndarray, corner: float) -> np.ndarray:
     return 0.5 * np.fromiter(map(math.erfc, (6 * np.log2(k / corner)).tolist()), float, k.size)
 
 
-def _octave(terms: Terms, corner: int, stride: int) -> np.ndarray:
+def _octave(terms: Terms, corner: int, stride: int, chunk: int) -> np.ndarray:
     total = np.zeros(())
-    for first in range(corner // 2, 4 * corner, _CHUNK * stride):
-        k = np.arange(first, min(first + _CHUNK * stride, 4 * corner), stride).astype(float)
+    for first in range(corner // 2, 4 * corner, chunk * stride):
+        k = np.arange(first, min(first + chunk * stride, 4 * corner), stride).astype(float)
         total = total + (terms(k) * (_window(k, 2 * corner) - _window(k, corner))).sum(-1)
     return stride * total
 
 
-def sum_from_one(terms: Terms, offset: np.ndarray) -> tuple[np.ndarray, float]:
-    """offset + the sum of terms(k) over k >= 1, and an estimate of its relative error."""
+def sum_from_one(
+    terms: Terms,
+    offset: np.ndarray,
+    tolerance: float = TOLERANCE,
+    budget: float = 1_500_000,
+    scale: float = 1e-290,
+    beyond: float = 0.0,
+) -> tuple[np.ndarray, float]:
+    """offset + the sum of terms(k) over k >= 1, and an estimate of its relative error.
+
+    It gives up after `budget` terms, judges a sum below `scale` against that, and trusts no
+    apparent convergence before k = `beyond`.
+    """
     k = np.arange(1.0, 2 * _FIRST)
     first = terms(k) * _window(k, _FIRST)
     total = offset + first.sum(-1)
-    floor = 1e-3 * np.abs(first).sum(-1) + 1e-290  # a sum that cancels to 0 has no relative error
+    floor = 1e-3 * np.abs(first).sum(-1) + scale  # a sum that cancels to 0 has no relative error
     estimate, last = total, np.zeros_like(total)
     changes = [math.inf, math.inf]
-    spent = 0
+    spent, chunk = 0, min(4096, max(64, _HELD // max(total.size, 1)))
 
     def relative(change: np.ndarray) -> float:
         return float(np.max(np.abs(change) / np.maximum(np.abs(total), floor), initial=0.0))
@@ -49,10 +59,10 @@ def sum_from_one(terms: Terms, offset: np.ndarray) -> tuple[np.ndarray, float]:
         stride, part = corner // 16 | 1, np.full_like(total, np.inf)
         while True:
             spent += 4 * corner // stride
-            if spent > _BUDGET:
+            if spent > budget:
                 return estimate, max(changes[-2:])
-            coarse, part = part, _octave(terms, corner, stride)
-            if stride == 1 or relative(part - coarse) < TOLERANCE / 10:
+            coarse, part = part, _octave(terms, corner, stride, chunk)
+            if stride == 1 or relative(part - coarse) < tolerance / 10:
                 break
             # Successive strides share no factor pattern, so they do not alias alike.
             stride = int(stride * 0.382) | 1
@@ -62,6 +72,16 @@ def sum_from_one(terms: Terms, offset: np.ndarray) -> tuple[np.ndarray, float]:
         ratio = np.where((ratio > 0) & (ratio < 0.75), ratio, 0.0)
         before, estimate, last = estimate, total + part * ratio / (1 - ratio), part
         changes.append(relative(estimate - before))
-        if max(changes[-2:]) < TOLERANCE:
+        if max(changes[-2:]) < tolerance and corner > beyond:
             break
     return estimate, max(changes[-2:])
+
+
+def shortfall(error: float, wanted: float) -> tuple[str, ...]:
+    """A warning, if a sum's relative error is more than is wanted."""
+    if error <= wanted:
+        return ()
+    return (
+        f"The sum over modes reached a relative accuracy of about {error:.0e}, not {wanted:.0e}. "
+        "It converges slowly for a kernel with steps, or for many states of unequal speeds.",
+    )

@@ -6,13 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from .errors import InputError
-from .model import Model
-from .results import Variables
+from .. import road
+from ..errors import InputError
+from ..model import Model
 
 
 def teeth(model: Model) -> int:
     """n, the vehicles in a lane, which must be whole."""
+    if not road.of(model).plain:
+        raise InputError(
+            "Cross-mode correlations linearise about lanes of equispaced vehicles that all move "
+            f"as one, which is no steady state with {road.departures(model)}. Leave them out."
+        )
     if model.vehicles % model.lanes:
         nearest = max(1, int(model.vehicles / model.lanes + 0.5)) * model.lanes
         raise InputError(
@@ -47,7 +52,7 @@ def correlation(covariance: np.ndarray, spectrum: np.ndarray, partner: np.ndarra
 
 def variables(
     dims: tuple[str, ...], real: Any, imag: Any, modulus: Any, suffix: str = ""
-) -> Variables:
+) -> dict[str, Any]:
     dims = (*dims, "lane", "k", "shift")
     names = ("mode_covariance_real", "mode_covariance_imag", "mode_correlation")
     return {name + suffix: (dims, v) for name, v in zip(names, (real, imag, modulus), strict=True)}

@@ -1,0 +1,64 @@
+"""The linear-noise theory of any road, which every solver leans on."""
+
+from . import comb, control, lane_basis, lyapunov, means
+from .correlations import pair_correlation, resolved_pairs, self_phase, time_correlation
+from .covariances import covariance, lane_covariance, spectrum
+from .kernel import (
+    coefficients,
+    contact,
+    damping,
+    deficit,
+    equispaced_velocity,
+    fastest_damping,
+    peak,
+    self_speed,
+)
+from .lane_basis import slowdown_weights
+from .means import uniform_slowdown
+from .scales import longest_wave_time, mixing_rates, mixing_time
+from .system import (
+    drift,
+    fluxes,
+    has_theory,
+    mean_speed,
+    noise,
+    require_size,
+    require_stable,
+    waves,
+)
+
+__all__ = [
+    "coefficients",
+    "comb",
+    "contact",
+    "control",
+    "covariance",
+    "damping",
+    "deficit",
+    "drift",
+    "equispaced_velocity",
+    "fastest_damping",
+    "fluxes",
+    "has_theory",
+    "lane_basis",
+    "lane_covariance",
+    "longest_wave_time",
+    "lyapunov",
+    "mean_speed",
+    "means",
+    "mixing_rates",
+    "mixing_time",
+    "noise",
+    "pair_correlation",
+    "peak",
+    "require_size",
+    "require_stable",
+    "resolved_pairs",
+    "self_phase",
+    "self_speed",
+    "slowdown_weights",
+    "spectrum",
+    "time_correlation",
+    "uniform_slowdown",
+    "waves",
+]

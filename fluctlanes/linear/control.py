@@ -1,0 +1,45 @@
+"""The function G whose rate of change cancels most of a mean's noise.
+
+For any function G of the state, the generator 𝓛 of the simulated process gives 𝓛G a stationary
+mean of zero. So F + 𝓛G estimates ⟨F⟩ without bias, whether or not the linear theory is right. Here
+
+    G = ℓ·d_0 + Σ_k d_kᴴ X_k d_k,        d_k = 2πξ_k/√N,
+
+with ℓ from `means.weights`, and X_k such that F + 𝓛G is constant in the linear theory.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import road as roads
+from ..model import Model
+from . import kernel, lane_basis, lyapunov, means, scales, system
+
+
+def quadratic_form(model: Model, k: ArrayLike, forms: np.ndarray) -> np.ndarray:
+    """X_k, which takes the noise out of d_kᴴ R_k d_k, for Hermitian R as (o, k, a, b).
+
+    Lane changes do not drive the total density, and cancelling its slow waves would only add the
+    noise of sampling them. So X is solved as if they were damped as fast as lanes mix.
+    """
+    k, damping = np.asarray(k, float), 1 / scales.mixing_time(model)
+    if not roads.of(model).plain:
+        drift = system.pinned_drift(model, k, damping)
+        return lyapunov.stationary(lyapunov.adjoint(drift), forms)
+    mixing, vectors = lane_basis.modes(model)
+    rates = np.r_[damping, mixing[1:]] + np.maximum(kernel.damping(model, k), 0)[:, None]
+    return vectors @ (vectors.T @ forms @ vectors / (rates[..., None] + rates[:, None])) @ vectors.T
+
+
+def for_means(model: Model, k: ArrayLike) -> np.ndarray:
+    """X_k of each lane's lag and then share, as (o, k, a, b)."""
+    return quadratic_form(model, k, means.weights(model).matrices(kernel.coefficients(model, k)))
+
+
+def for_spectra(model: Model, k: ArrayLike) -> np.ndarray:
+    """X_k of each lane's |d_k|², as (lane, k, a, b)."""
+    lanes = roads.of(model).weights.T
+    forms = lanes[:, None, :, None] * lanes[:, None, None, :] * np.ones((np.size(k), 1, 1))
+    return quadratic_form(model, k, forms)

@@ -1,0 +1,41 @@
+"""The time scales of the linear system, from which steps and run lengths are chosen."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from .. import road as roads
+from ..model import Model
+from . import kernel, lane_basis, system
+
+
+@functools.lru_cache(maxsize=64)
+def mixing_rates(model: Model) -> np.ndarray:
+    """The rates at which the states' shares relax, slowest first; all 0 if nobody changes lane."""
+    road = roads.of(model)
+    if road.plain:
+        return lane_basis.rates(model)[1:]
+    if not road.mixes:
+        return np.zeros(road.states - 1)
+    # Eigenvalues of the inverse keep the slow rates precise beside a very fast one.
+    drift = system.drift(model, 0).real
+    reduced = drift[1:, 1:] - drift[1:, :1]
+    rates = np.sort(np.abs(np.linalg.eigvals(reduced).real))
+    if rates[0] < 1e-6 * rates[-1]:
+        slow = 1 / np.abs(np.linalg.eigvals(np.linalg.inv(reduced))).clip(min=1 / rates[-1])
+        rates = np.where(rates < 1e-6 * rates[-1], np.sort(slow), rates)
+    return rates
+
+
+def mixing_time(model: Model) -> float:
+    """How long the slowest difference between states lasts; 0 if there is no noise."""
+    return 1 / float(mixing_rates(model)[0]) if roads.of(model).mixes else 0.0
+
+
+def longest_wave_time(model: Model) -> float:
+    """How long the total density's longest wave takes to relax; 0 if nothing damps it."""
+    floor = 0.1 * kernel.fastest_damping(model) * min(1, model.alpha / kernel.peak(model)) ** 2
+    rate = max(-float(system.waves(model, np.ones(1))[0][0, 0]), floor)
+    return 1 / rate if rate > 1e-14 * mixing_rates(model).max(initial=0) else 0.0
