@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 import scipy.special
+import scipy.stats
 import sympy
-from support import SHAPES
+from support import SHAPES, unwarned
 
 import fluctlanes as fl
 from fluctlanes.kernels import shape_of
@@ -64,9 +65,113 @@ def test_every_way_to_write_a_triangle_gives_the_same_shape():
         assert not shape.steps.size
 
 
-def test_narrow_and_distant_features_are_found():
-    assert shape_of("exp(-s) + 1000*(5 < s < 5.001)").value(0.0) == pytest.approx(0.5)
-    assert shape_of("exp(-s) + exp(-(s-300)**2)/sqrt(pi)").value(0.0) == pytest.approx(0.5)
+_s = sympy.Symbol("s")
+#: Each is the box s < width.
+BOXES = [
+    ("1 if s < 1 else 0", 1),
+    ("s <= 1", 1),
+    ("Heaviside(1 - s)", 1),
+    ("1 - SIGN(S - 1)", 1),
+    ("1 + abs(1-s)/(1-s)", 1),
+    ("1 + (1-s)/sqrt((1-s)^2)", 1),
+    ("1 - tanh(1e20*(s-1))", 1),
+    ("1/(1 + exp(1e15*(s-1)))", 1),
+    ("exp(-s) >= 1/e", 1),
+    ("7e-30*(s^2 <= 0.01)", 0.1),
+    ("s <= 300", 300),
+    (sympy.Heaviside(1 - _s, 1), 1),
+    (sympy.Piecewise((1, _s <= 1 / 3)), 1 / 3),  # which prints rounded to 15 digits
+    (_s <= sympy.pi, np.pi),
+]
+
+
+@pytest.mark.parametrize(("kernel", "width"), BOXES, ids=str)
+def test_a_vehicle_on_a_step_is_beyond_it_however_the_step_is_spelled(kernel, width):
+    shape = shape_of(fl.Model(kernel=kernel).kernel)
+    np.testing.assert_allclose(shape.steps, [width], rtol=1e-14)
+    for m in (1, 2, 3, 7, 49):
+        for rounding in (1 - 4e-16, 1, 1 + 4e-16):
+            assert width * shape.comb(width / m * rounding) == pytest.approx(m - 1, abs=1e-12)
+        assert width * shape.comb(width / m * (1 - 1e-9)) == pytest.approx(m)
+
+
+@unwarned
+@pytest.mark.parametrize("vehicles", [98, 100])  # the spacing rounds up, and down
+def test_exact_results_count_the_vehicles_within_a_step(vehicles):
+    model = fl.Model(vehicles, m=1, kernel="s <= 1")
+    result, contact = fl.theory.predict(model), model.beta / (vehicles * model.alpha)
+    others = np.arange(vehicles)  # in a vehicle's lane; those at a gap under alpha count
+    in_range = scipy.stats.binom.pmf(others, vehicles - 1, 0.5) @ (others // (vehicles // 2))
+    assert result.equispaced_velocity == 1
+    assert result.slowdown_slow_limit == pytest.approx(contact * in_range, rel=1e-10)
+    assert result.slowdown_fast_limit == pytest.approx(contact / 2, rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "at_one"),
+    [
+        ("1 - tanh(1e6*(s-1))", 0.5),
+        ("exp(-s**9999)", np.exp(-1) / scipy.special.gamma(1 + 1 / 9999)),
+        ("max(0, 1-s)**0.1", 0),
+        ("exp(-s) * ((s < 1) + (s > 1))", np.exp(-1)),
+        ("exp(-s) * (s-1)/(s-1)", np.exp(-1)),
+    ],
+)
+def test_steep_parts_and_single_points_do_not_feel_rounding(kernel, at_one):
+    values = shape_of(kernel).value([1 - 2e-16, 1, 1 + 4e-16])
+    assert np.ptp(values) == 0
+    assert values[0] == pytest.approx(at_one, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "at_zero"),
+    [
+        ("exp(-s) * (s > 0)", 1),
+        ("exp(-s) * (1 + heaviside(s)/1000)", 1),
+        ("exp(-s) + 5*(s <= 0)", 1),
+        ("exp(-s**0.2)", 1 / 120),
+        ("s/(exp(s) - 1)", 6 / np.pi**2),
+        ("e^-s^2/2", 2 / np.sqrt(np.pi)),
+        ("2^-s^2", 2 * np.sqrt(np.log(2) / np.pi)),
+    ],
+)
+def test_the_value_at_contact_is_the_limit_from_ahead(kernel, at_zero):
+    assert shape_of(kernel).at_zero == pytest.approx(at_zero, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "feature",
+    [
+        "1000*(5 < s < 5.001)",
+        "5e5*(abs(s-3) < 1e-6)",
+        "5e3*(s*s - 6*s + 9 < 1e-8)",
+        "1e6*exp(-(1e6*(s-3))**2)/sqrt(pi)",
+        "exp(-(s-300)**2)/sqrt(pi)",
+        "exp(-(s-1e5)**2)/sqrt(pi)",
+    ],
+)
+def test_narrow_and_distant_features_are_found(feature):
+    assert shape_of(f"exp(-s) + {feature}").at_zero == pytest.approx(0.5)
+
+
+def test_names_are_read_in_any_case():
+    assert fl.Model(kernel=" Gaussian") == fl.Model(kernel="gaussian")
+    assert shape_of("EXP(-PI*S)").at_zero == pytest.approx(np.pi)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "distance", "change"),
+    [
+        ("exponential", 0.5, 1 - np.exp(-0.5)),
+        ("triangular", 1e-3, 2e-3),
+        ("s < 4", 1e-6, 0.25),
+        ("(s < 1) + (s < 1.1)", 0.2, 2 / 2.1),
+        ("1 - tanh(1e4*(s-1))", 1e-2, 1),
+        ("1 - tanh(1e4*(s-1))", 1e-7, 5e-4),
+    ],
+)
+def test_the_greatest_change_over_a_distance(kernel, distance, change):
+    assert shape_of(kernel).change(distance) == pytest.approx(change, rel=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -97,9 +202,17 @@ def test_narrow_and_distant_features_are_found():
         ("exp(-s)/(s-1.5)**2", "unbounded"),
         ("sqrt(1-s)", "not a finite real"),
         ("0*s", "area is zero"),
+        ("exp(-s)/sqrt(s) if s > 0 else 0", "infinite at s = 0"),
+        ("exp(-s) + 1e12*(s < 1e-12)", "spike"),
+        ("exp(-s) + 1e13*(1 < s < 1 + 1e-13)", "too narrow"),
+        ("exp(-s) + (2e6 < s < 2e6 + 1)", "feature at s = 2e"),
+        ("exp(-s) + 1e-30", "not integrable"),
+        ("exp(s)/(1 + exp(s))**2 + (1000 < s < 1001)", "not a finite real"),
+        ("(s < 1) ^ (s < 2)", "exclusive or"),
+        (sympy.Symbol("e") ** -_s, "name 'e' is unknown"),
         ("exp(-s)*abs(sin(1000*s))", "steps or corners"),
     ],
-    ids=lambda text: text[:20],
+    ids=lambda text: str(text)[:20],
 )
 def test_unusable_kernels_are_refused_with_the_cause(kernel, cause):
     with pytest.raises(fl.InputError, match=cause):

@@ -52,7 +52,7 @@ _FUNCTIONS: Table = {
     "erfc": _special("erfc"),
     "abs": np.abs,
     "sign": np.sign,
-    "heaviside": lambda x: np.heaviside(x, 0.5),
+    "heaviside": np.heaviside,
 }
 #: Every operation that `build` can ask of a table, here with NumPy's meaning.
 NUMPY: Table = {
@@ -82,7 +82,8 @@ _ARITHMETIC = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "div", 
 _COMPARISONS = {ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge"}
 _LOGIC = {ast.And: "and", ast.BitAnd: "and", ast.Or: "or", ast.BitOr: "or"}
 _CONDITIONS = {*_COMPARISONS.values(), "and", "or", "not", "true"}
-_ALIASES = {"Abs": "abs", "Min": "min", "Max": "max", "Heaviside": "heaviside", "ln": "log"}
+_ALIASES = {"piecewise": "Piecewise", "ln": "log"}
+_NAMES = {"s": "s", "pi": "pi", "e": "E"}
 _CALLS = [*_FUNCTIONS, "min", "max", "Piecewise"]
 _ZERO: Tree = ("number", 0)
 
@@ -97,14 +98,19 @@ class Refusal(Exception):
 def kernel_text(kernel: object) -> str:
     """The text of a kernel given as a name, as text or as a SymPy expression."""
     sympy = sys.modules.get("sympy")
-    if sympy is not None and isinstance(kernel, sympy.Expr):
+    if sympy is not None and isinstance(kernel, sympy.Basic):
+        # As text, a symbol named e or pi would be read as the constant.
+        if others := sorted({str(symbol) for symbol in kernel.free_symbols} - {"s"}):
+            reason = f"the name {others[0]!r} is unknown. Its only symbol must be named s"
+            raise Refusal(reason).about(str(kernel))
         kernel = str(kernel)
     if not isinstance(kernel, str):
         raise InputError(
             f"kernel is {brief(kernel)}, but must be one of {', '.join(NAMED)}, "
             "or an expression in s as text or SymPy, such as '(1+s)**-4'."
         )
-    return " ".join(kernel.split())
+    text = " ".join(kernel.split())
+    return text.lower() if text.lower() in NAMED else text
 
 
 def build(text: str, s: Any, table: Table = NUMPY) -> Any:
@@ -115,7 +121,7 @@ def build(text: str, s: Any, table: Table = NUMPY) -> Any:
 def function_of_x(text: str) -> Callable[[np.ndarray], np.ndarray]:
     """The same language for a density on the road, with x in place of s."""
     try:
-        tree = parse(re.sub(r"\bx\b", "s", " ".join(text.split())))
+        tree = parse(re.sub(r"\b[xX]\b", "s", " ".join(text.split())))
     except InputError as error:
         reason = str(error).partition("cannot be used: ")[2]
         raise InputError(
@@ -133,17 +139,23 @@ def fold(tree: Tree, s: Any, table: Table = NUMPY) -> Any:
     return table[name](*(fold(operand, s, table) for operand in operands))
 
 
-def switches(tree: Tree) -> list[Tree]:
-    """Expressions whose changes of sign are the only places with a step or a corner."""
+def _switch(tree: Tree) -> list[Tree]:
     name, *operands = tree
-    if name == "number":
-        return []
-    found = [switch for operand in operands for switch in switches(operand)]
     if name in ("min", "max", *_COMPARISONS.values()):
-        found.append(("sub", *operands))
-    elif name in ("abs", "sign", "heaviside"):
-        found.append(operands[0])
-    return found
+        return [("sub", *operands)]
+    return operands[:1] if name in ("abs", "sign", "heaviside") else []
+
+
+def parts(tree: Tree) -> list[Tree]:
+    """The expression and those inside it, innermost first; a comparison is also a difference."""
+    if len(tree) == 1 or tree[0] == "number":
+        return []
+    return [*(part for operand in tree[1:] for part in parts(operand)), *_switch(tree), tree]
+
+
+def switches(tree: Tree) -> list[Tree]:
+    """The parts whose changes of sign make a step or a corner by definition."""
+    return [switch for part in parts(tree) for switch in _switch(part)]
 
 
 @functools.lru_cache(maxsize=64)
@@ -195,10 +207,8 @@ def _read(node: ast.expr, depth: int) -> Tree:
             if abs(value) > MAX_NUMBER:
                 raise Refusal(f"it holds a number above {MAX_NUMBER:g}")
             return ("number", value + 0)
-        case ast.Name(id="s" | "pi" | "E" as name):
-            return (name,)
-        case ast.Name(id="e"):
-            return ("E",)
+        case ast.Name(id=name) if name.lower() in _NAMES:
+            return (_NAMES[name.lower()],)
         case ast.Name(id=name):
             raise Refusal(
                 f"the name {brief(name)} is unknown.{suggestion(name, NAMED)} Give one of "
@@ -210,6 +220,8 @@ def _read(node: ast.expr, depth: int) -> Tree:
             return _number(node.operand, depth)
         case ast.UnaryOp():
             return ("not", _condition(node.operand, depth))
+        case ast.BinOp(op=ast.Pow(), left=ast.Compare(), right=ast.Compare()):
+            raise Refusal("^ is a power, not an exclusive or; join conditions with and, or, not")
         case ast.BinOp(op=op) if type(op) in _ARITHMETIC:
             return (_ARITHMETIC[type(op)], _number(node.left, depth), _number(node.right, depth))
         case ast.BinOp(op=op) if type(op) in _LOGIC:
@@ -227,7 +239,7 @@ def _read(node: ast.expr, depth: int) -> Tree:
             branches = _number(node.body, depth), _number(node.orelse, depth)
             return ("where", _condition(node.test, depth), *branches)
         case ast.Call(func=ast.Name(id=name), keywords=[]):
-            return _call(_ALIASES.get(name, name), node.args, depth)
+            return _call(_ALIASES.get(name.lower(), name.lower()), node.args, depth)
     hint = " (write decimals with a point)" if isinstance(node, ast.Tuple) else ""
     raise Refusal(
         f"{brief(ast.unparse(node))} is not allowed{hint}; use numbers, s, + - * / **, "
@@ -253,6 +265,8 @@ def _call(name: str, arguments: list[ast.expr], depth: int) -> Tree:
         if len(operands) < 2:
             raise Refusal(f"{name} takes two arguments or more")
         return _chain(name, operands)
+    if name == "heaviside" and len(operands) in (1, 2):  # the second is its value at 0
+        return (name, *operands, ("number", 0.5))[:3]
     if len(operands) != 1:
         raise Refusal(f"{name} takes one argument, not {len(operands)} (decimals need a point)")
     return (name, *operands)

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from .expression import Refusal, Tree, fold, switches
+from .expression import Refusal, Tree
+from .landmarks import FAR, NEAR, SAME, SMALLEST, Survey, evaluate, survey
 
 TERMS = 20
-NEAR = 2.0**20  # searched closely for features; beyond it only a plain tail is expected
 MAX_PANELS = 600
 _NODES, _WEIGHTS = legendre.leggauss(TERMS)
 _TO_SERIES = (legendre.legvander(_NODES, TERMS - 1) * _WEIGHTS[:, None]) * (np.arange(TERMS) + 0.5)
-_PROBES = np.geomspace(1e-9, NEAR, 20_001)[:-1]
+_CONTACT = np.geomspace(1e-300, SMALLEST, 1000)
 
 
 class Panels(NamedTuple):
@@ -24,25 +24,21 @@ class Panels(NamedTuple):
     smooth_from: float  # beyond this the shape varies only on the scale of s itself
 
 
-def evaluate(tree: Tree, s: np.ndarray) -> np.ndarray:
-    with np.errstate(all="ignore"):
-        return np.broadcast_to(fold(tree, s), s.shape).astype(float)
-
-
 def fit(tree: Tree) -> Panels:
-    breaks = _breaks(tree)
-    probes = np.union1d(_PROBES, (breaks[1:] + breaks[:-1]) / 2)
-    values = evaluate(tree, probes)
-    end = _check_values(tree, probes, values)
-    probes, values = probes[probes < end], values[probes < end]
+    found = survey(tree)
+    probes, values = _checked_samples(tree, found)
     area = float(np.sum(values[1:] * np.diff(probes)))
     if not 1e-200 < area < 1e200:
         raise Refusal("its area is zero" if area < 1 else "it grows, so it is not integrable")
-
-    octaves = 2.0 ** np.arange(21)
-    edges = np.unique([0.0, *octaves[octaves < end], *breaks[breaks < end], end])
-    if end == NEAR:
-        edges = np.concatenate([edges, _tail_edges(tree, area)])
+    end = _end(tree, probes, values, area)
+    if (distant := found.landmarks[(found.landmarks > NEAR) & (found.landmarks <= end)]).size:
+        raise Refusal(
+            f"it has a feature at s = {distant[0]:.3g}, and the limit is {NEAR:.3g}; "
+            "shrink the shape, and raise m instead"
+        )
+    breaks = found.breaks[found.breaks <= end]
+    octaves = np.append(2.0 ** np.arange(np.ceil(np.log2(end))), end)
+    edges = np.unique([0.0, *octaves[_distance(octaves, breaks) > 1e-3], *breaks])
     pending = list(zip(edges[-2::-1], edges[:0:-1], strict=True))
     done: list[tuple[float, np.ndarray]] = []
     smooth_from = breaks.max(initial=0.0)
@@ -50,13 +46,16 @@ def fit(tree: Tree) -> Panels:
         a, b = pending.pop()
         inside = slice(np.searchsorted(probes, a, "right"), np.searchsorted(probes, b, "left"))
         series, error = _fit_one(tree, a, b, probes[inside], values[inside])
-        if error <= 2e-13 * np.abs(series).sum() or error * (b - a) <= 1e-15 * area:
+        # Where the shape is steep, the rounding of s alone moves it by more than the tolerance.
+        rounding = min(2e-15 * b / (b - a), 1e-3) * np.abs(series[1:]).sum()
+        if error <= 2e-13 * np.abs(series).sum() + rounding or error * (b - a) <= 1e-15 * area:
             done.append((b, series))
             continue
-        if b - a < 1e-14 * max(b, 1e-30):
-            raise Refusal(f"it is unbounded, or not integrable, near s = {a:.6g}")
-        if len(done) + len(pending) > MAX_PANELS:
-            raise Refusal(f"it is unbounded, or varies too fast, near s = {a:.6g}")
+        if b - a < SAME * max(b, 1e-30) or len(done) + len(pending) > MAX_PANELS:
+            raise Refusal(
+                f"it is unbounded, or varies too fast, near s = {a:.6g}; "
+                "write a step with a comparison, as in (s < 1)"
+            )
         # One split of an octave is what a steep power law needs; more means a real feature.
         if b - a < a / 3 or a == 0:
             smooth_from = max(smooth_from, b)
@@ -77,59 +76,67 @@ def _fit_one(
     if not np.isfinite(samples).all():
         raise Refusal(f"it is not a finite real number between s = {a:.6g} and {b:.6g}")
     series = samples @ _TO_SERIES
-    # A probe within rounding of a step may fall on its other side.
-    t = (2 * probes - a - b) / (b - a)
-    misfit = np.abs(legendre.legval(t, series) - values)[
-        np.minimum(probes - a, b - probes) > 1e-14 * b
-    ]
+    # A steep part may also lie between the last probe and the edge.
+    ends = np.array([b * (1 - 10 * SAME), a * (1 + 10 * SAME)][: 2 if a else 1])
+    if b - a > 100 * SAME * b:
+        probes, values = np.append(probes, ends), np.append(values, evaluate(tree, ends))
+    misfit = np.abs(legendre.legval((2 * probes - a - b) / (b - a), series) - values)
     return series, max(np.abs(series[-3:]).max(), misfit.max(initial=0.0) / 10)
 
 
-def _breaks(tree: Tree) -> np.ndarray:
-    found: list[float] = []
-    for switch in set(switches(tree)):
-        sign = np.sign(evaluate(switch, _PROBES))
-        index = np.flatnonzero((sign[1:] != sign[:-1]) & np.isfinite(sign[1:] + sign[:-1]))
-        if len(found) + index.size > MAX_PANELS // 3:
-            raise Refusal(f"it has more than {MAX_PANELS // 3} steps or corners")
-        low, high = _PROBES[index], _PROBES[index + 1]
-        for _ in range(50 if index.size else 0):
-            middle = (low + high) / 2
-            same = np.sign(evaluate(switch, middle)) == sign[index]
-            low, high = np.where(same, middle, low), np.where(same, high, middle)
-        found += list(high)
-    breaks = np.unique(found)
-    return breaks[np.diff(breaks, prepend=0.0) > 1e-13 * breaks]
+def _distance(points: np.ndarray, breaks: np.ndarray) -> np.ndarray:
+    """How far each point is from the nearest break, as a share of the point."""
+    padded = np.concatenate([[-np.inf], breaks, [np.inf]])
+    after = np.searchsorted(padded, points)
+    return np.minimum(points - padded[after - 1], padded[after] - points) / points
 
 
-def _check_values(tree: Tree, probes: np.ndarray, values: np.ndarray) -> float:
-    """Refuse a shape that is negative or not finite. Returns how far it can be evaluated."""
-    if np.isinf(evaluate(tree, np.zeros(1))[0]):
-        raise Refusal("it is infinite at s = 0; a shape must be bounded and integrable")
-    end = NEAR
+def _checked_samples(tree: Tree, found: Survey) -> tuple[np.ndarray, np.ndarray]:
+    """The probes and values to fit, or a refusal of a shape that is negative or not finite."""
+    everywhere = evaluate(tree, found.probes)
+    distance = _distance(found.probes, found.breaks)
+    # On a break the expression may be 0/0, or take either side: that is a matter of spelling.
+    clear = distance > 10 * SAME
+    probes, values = found.probes[clear], everywhere[clear]
     bad = np.flatnonzero(~np.isfinite(values))
-    good = values[: bad[0]] if bad.size else values
-    peak = np.abs(good).max(initial=0.0)
-    if (negative := np.flatnonzero(good < -1e-14 * peak)).size:
+    stop = bad[0] if bad.size else values.size
+    peak = np.abs(values[:stop]).max(initial=0.0)
+    if (negative := np.flatnonzero((values < -1e-14 * peak)[:stop] & (probes[:stop] < NEAR))).size:
         raise Refusal(
             f"it is negative from s = {probes[negative[0]]:.3g}; "
             "max(0, ...) or Piecewise can cut it off"
         )
     if bad.size:
-        # Overflow far out, as in exp(s)/(1+exp(s))**2, is harmless once the shape has died away.
-        if good.size == 0 or good[-1] > 1e-30 * peak:
-            grows = np.isinf(values[bad[0]]) and good.size
+        # Overflow far out, as in exp(s)/(1+exp(s))**2, is harmless once the shape has died away,
+        # unless it hides a feature.
+        last = values[np.searchsorted(probes, 0.99 * probes[stop]) : stop]
+        if not last.size or last.max() > 1e-30 * peak or any(found.landmarks > 1.01 * probes[stop]):
+            grows = np.isinf(values[stop]) and stop
             reason = "grows, so it is not integrable" if grows else "is not a finite real number"
-            raise Refusal(f"it {reason} (at s = {probes[bad[0]]:.3g})")
-        end = probes[bad[0] - 1]
-    return end
+            raise Refusal(f"it {reason} (at s = {probes[stop]:.3g})")
+
+    contact = evaluate(tree, _CONTACT)
+    if np.any(contact[np.isfinite(contact)] > 4 * peak):
+        raise Refusal(
+            f"it is infinite at s = 0, or has a spike there narrower than {SMALLEST:g}; "
+            "a shape must be bounded and integrable"
+        )
+    allowed = np.where(distance > SAME / 100, 1.05, 1e3) * peak
+    towering = ~clear & np.isfinite(everywhere) & (everywhere > allowed)
+    if (spikes := found.probes[towering & (found.probes < probes[stop - 1])]).size:
+        raise Refusal(f"it is unbounded, or too narrow to resolve, near s = {spikes[0]:.6g}")
+    return probes[:stop], values[:stop]
 
 
-def _tail_edges(tree: Tree, area: float) -> np.ndarray:
-    edges = NEAR * 2.0 ** np.arange(181)
+def _end(tree: Tree, probes: np.ndarray, values: np.ndarray, area: float) -> float:
+    """A distance beyond which the shape has no area to speak of."""
+    last = probes[np.abs(values) * probes >= 1e-18 * area][-1]
+    if last < FAR:
+        return float(min(2 ** np.ceil(np.log2(1.01 * last)), probes[-1]))
+    edges = FAR * 2.0 ** np.arange(152)
     negligible = np.abs(evaluate(tree, edges)) * edges < 1e-16 * area
     if not negligible.any():
         raise Refusal(
             "it is not integrable, or decays too slowly; it must fall faster than s**-1.3"
         )
-    return edges[1 : np.argmax(negligible) + 1]
+    return float(edges[np.argmax(negligible)])

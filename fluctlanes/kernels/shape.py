@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from . import panels
 from .expression import NAMED, Refusal, parse
+from .landmarks import SAME, evaluate
 
 _NODES, _WEIGHTS = legendre.leggauss(44)
 _WEIGHTED_LEGENDRE = legendre.legvander(_NODES, panels.TERMS - 1) * _WEIGHTS[:, None]
@@ -18,56 +19,73 @@ _CHUNK = 2**18  # numbers held at once by the sums below
 
 
 class Shape:
-    """Everything follows from one expression, through a piecewise polynomial fit to it."""
+    """Everything follows from one expression, through a piecewise polynomial fit to it.
+
+    The fit does not depend on how the expression is spelled. On a step, or within rounding of
+    one, the shape has the value just beyond the step, as it has at s = 0.
+    """
 
     def __init__(self, text: str) -> None:
-        self._tree = parse(NAMED.get(text, text))
+        tree = parse(NAMED.get(text, text))
         try:
-            fit = panels.fit(self._tree)
+            fit = panels.fit(tree)
         except Refusal as refusal:
             raise refusal.about(text) from None
         self.edges = fit.edges
         self.breaks = fit.breaks
         self._half = np.diff(fit.edges) / 2
-        self._area = float(2 * self._half @ fit.series[:, 0])
-        self._series = fit.series / self._area
+        area = float(2 * self._half @ fit.series[:, 0])
+        self._series = fit.series / area
         self._slopes = legendre.legder(self._series, axis=1) / self._half[:, None]
         self._tails = -legendre.legint(self._series, lbnd=1, axis=1) * self._half[:, None]
         masses = 2 * self._half * self._series[:, 0]
         self._tails[:-1, 0] += np.cumsum(masses[:0:-1])[::-1]
         self._smooth_from = fit.smooth_from
 
-        # f(0+): the expression itself may be 0/0 there, or take another branch at 0 exactly.
-        fitted = float(self._piecewise(self._series, 0.0))
-        direct = float(panels.evaluate(self._tree, np.zeros(1))[0]) / self._area
         self.peak = float(
             np.abs(self._series @ legendre.legvander(_NODES, panels.TERMS - 1).T).max()
         )
-        self.at_zero = direct if abs(direct - fitted) < 1e-3 * self.peak else max(fitted, 0.0)
+        # f(0+): the fit is poor at a cusp, and the expression may be all rounding, as 0/0 is.
+        fitted = max(float(self._piecewise(self._series, 0.0)), 0.0)
+        direct = float(evaluate(tree, np.array(1e-300))) / area
+        doubt = 1e-11 if self.edges[1] > 1e-6 * self.reach(0.5) else 0.1
+        self.at_zero = direct if abs(direct - fitted) < doubt * self.peak else fitted
         self.peak = max(self.peak, self.at_zero)
-        rise = self.value(self.breaks * (1 + 1e-14)) - self.value(self.breaks * (1 - 1e-14))
-        self.steps = self.breaks[np.abs(rise) > 1e-6 * self.peak]
+        before, after = (self.value(self.breaks * (1 + side * 10 * SAME)) for side in (-1, 1))
+        #: Where the shape has a step, or is so steep that its slope is of no use.
+        self.steps = self.breaks[np.abs(after - before) > 1e-6 * self.peak]
 
-    def _piecewise(self, table: np.ndarray, s: ArrayLike) -> np.ndarray:
+    def _piecewise(self, table: np.ndarray, s: ArrayLike, side: int = 1) -> np.ndarray:
+        """A point within rounding of an edge is put on it, in the panel on the given side."""
         s = np.asarray(s, float)
-        index = np.clip(np.searchsorted(self.edges, s, "right") - 1, 0, len(table) - 1)
-        t = np.clip((s - self.edges[index]) / self._half[index] - 1, -1, 1)
-        values = legendre.legval(t, np.moveaxis(table[index], -1, 0), tensor=False)
-        return np.where(s < self.edges[-1], values, 0.0)
+        panel = np.searchsorted(self.edges, s * (1 + side * SAME), "right") - 1
+        index = np.clip(panel, 0, len(table) - 1)
+        past = s - self.edges[index]
+        t = np.minimum(np.where(past > SAME * s, past, 0.0) / self._half[index] - 1, 1)
+        values = legendre.legval(t, table.T[:, index], tensor=False)
+        return np.where(panel < len(table), values, 0.0)
 
     def value(self, s: ArrayLike) -> np.ndarray:
         """f(s) for s >= 0."""
-        s = np.asarray(s, float)
-        values = np.where(s <= self.edges[-1], panels.evaluate(self._tree, s) / self._area, 0.0)
-        return np.where(s > 0, values, self.at_zero)
+        values = np.maximum(self._piecewise(self._series, s), 0.0)
+        return np.where(np.greater(s, 0), values, self.at_zero)
 
     def slope(self, s: ArrayLike) -> np.ndarray:
         """f'(s); at a corner, the mean of the two sides."""
-        s = np.asarray(s, float)
         if not self.breaks.size:
             return self._piecewise(self._slopes, s)
-        sides = [self._piecewise(self._slopes, s * (1 + side * 1e-12)) for side in (-1, 1)]
-        return (sides[0] + sides[1]) / 2
+        return (self._piecewise(self._slopes, s, -1) + self._piecewise(self._slopes, s)) / 2
+
+    def change(self, distance: float) -> float:
+        """The most that f changes between two gaps at most this far apart.
+
+        As the distance shrinks, this tends to the highest step, or to the steepest slope times
+        the distance if there is none. A steep part acts as a step until it is resolved.
+        """
+        s = np.linspace(self.edges[:-1], self.edges[1:], 16).ravel()
+        near = np.maximum(s + distance * np.array([[-1], [-0.5], [0], [0.5], [1]]), 0)
+        values = self.value(near)
+        return float(max(np.ptp(values[i : i + 3], axis=0).max() for i in range(3)))
 
     def tail(self, s: ArrayLike) -> np.ndarray:
         """The area beyond s."""
@@ -87,6 +105,8 @@ class Shape:
         rows = max(1, _CHUNK // max(s.size, 1))
         for first in range(0, laps, rows):
             total += term(s[..., None] + period * np.arange(first, min(first + rows, laps))).sum(-1)
+        if (laps - 1) * period >= self.edges[-1]:
+            return total
         # The remaining laps are smooth: Euler-Maclaurin in its midpoint form.
         rest = s + (laps - 0.5) * period
         integral = -self.value(rest) if slope else self.tail(rest)
