@@ -214,13 +214,6 @@ def notes_of(result: xr.Dataset) -> list[str]:
     return _recorded(result, "warnings")
 
 
-def settled_in(result: xr.Dataset, model: Model, **options: Any) -> bool:
-    """Whether a run ended in the stationary state of this model, under these options."""
-    recorded = options_of(result)
-    same = model_of(result) == model and all(recorded.get(k) == v for k, v in options.items())
-    return same and bool(result.attrs.get("settled"))
-
-
 def require(result: xr.Dataset, names: Iterable[str], remedy: str) -> None:
     """Refuse a result that lacks one of these variables."""
     if not isinstance(result, xr.Dataset):

@@ -7,9 +7,11 @@ Each replica adds to a few consecutive blocks as it runs. At the end these merge
 from __future__ import annotations
 
 import numpy as np
+from scipy import special
 
 BATCHES = 32
 _BLOCKS_PER_BATCH = 4  # so that an interrupted run still has batches
+_PAYS = 0.75  # the most that a control's error may be, as a share of the plain one
 
 
 def batches_per_replica(replicas: int) -> int:
@@ -39,10 +41,24 @@ def estimate(sums: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndar
         residuals = sums - mean * weights
         squares = (residuals**2).sum((0, 1))
         freedom = count - 1.0
-        student = 1 + 1.21 / freedom + 1.44 / freedom**2 + 2.8 / freedom**3
+        student = special.stdtrit(freedom, 0.975) / special.ndtri(0.975)
         error = student * np.sqrt(squares * count / freedom) / total
         # Slow quantities, such as the longest waves, can outlast a batch. As far as neighbouring
         # batches are alike, widen the error as for an autoregressive series.
         alike = (residuals[:, 1:] * residuals[:, :-1]).sum((0, 1)) / squares
         alike = np.where(alike > 0, np.minimum(alike, 0.95), 0.0)
     return mean, np.where(count > 1, error * np.sqrt((1 + alike) / (1 - alike)), np.inf)
+
+
+def best_estimate(
+    plain: np.ndarray, controlled: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Element by element: the better estimate, its error, and whether it is the controlled one.
+
+    Taking whichever error is the smaller would favour those that are small by chance, so the
+    control must win by more than the scatter of an estimated error.
+    """
+    mean, error = estimate(plain, weights)
+    other, other_error = estimate(controlled, weights)
+    pays = other_error < _PAYS * error
+    return np.where(pays, other, mean), np.where(pays, other_error, error), pays

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from .. import checks, linear
+from .. import checks, linear, road
 from ..errors import InputError
 from ..model import Model
 
@@ -21,13 +22,17 @@ class Schedule(NamedTuple):
     duration: float
     save_every: float | None
 
-    def outlasts(self, time: float, complete: bool) -> bool:
-        """Whether every replica surely ran for so long, counting the burn-in."""
-        return self.burn_in + self.duration * complete >= time * (1 - 1e-9)
-
     def saves(self) -> int:
         """How many frames are saved, the first at the end of the burn-in."""
         return 0 if self.save_every is None else int(self.duration / self.save_every + 1e-9) + 1
+
+    def times(self, frames: int) -> np.ndarray:
+        """The first frames' labels as one would type them: 0.3, not 3 × 0.1."""
+        every = self.save_every or 0.0
+        for exact in (Fraction(f"{every:.12g}"), Fraction(every).limit_denominator(10**6)):
+            if math.isclose(exact, every, rel_tol=4e-16):
+                return np.array([i * exact.numerator / exact.denominator for i in range(frames)])
+        return every * np.arange(frames)
 
 
 def mixing_time(model: Model, dt: float = 0.0) -> float:
@@ -42,13 +47,17 @@ def longest_wave_time(model: Model) -> float:
     return 1 / rate if rate > 0 else 0.0
 
 
-def default_burn_in(model: Model, dt: float, smooth: bool, interacting: bool = True) -> float:
+def default_burn_in(
+    model: Model, dt: float, smooth: bool, linearised: bool | None = False
+) -> float:
     """Six mixing times, or as long as the total density needs.
 
     From a `smooth` start the total density's waves only have to build up, and the longest
-    ones, which take ages on a long ring, then carry under 0.1% of the slow-down.
+    ones, which take ages on a long ring, then carry under 0.1% of the slow-down. In `linearised`
+    equations they get no noise at all on the paper's road.
     """
-    lanes, wave = mixing_time(model, dt), longest_wave_time(model) if interacting else 0.0
+    quiet = smooth and linearised and road.of(model).plain
+    lanes, wave = mixing_time(model, dt), 0.0 if quiet else longest_wave_time(model)
     if not smooth:
         return round_up(max(8 * lanes, 5 * wave))
     if not lanes:
@@ -76,18 +85,6 @@ def round_up(value: float) -> float:
     return float(f"{math.ceil(value / 10**exponent - 1e-9)}e{exponent}")
 
 
-def resolve_replicas(replicas: int | None, default: int, given: int | None) -> int:
-    """`given` is how many starting states `initial` holds; a single one serves every replica."""
-    if replicas is None:
-        return given or default
-    replicas = checks.count("replicas", replicas, 1, checks.MAX_REPLICAS)
-    if given not in (None, 1, replicas):
-        raise InputError(
-            f"replicas is {replicas}, but initial holds {given} states. Leave replicas out."
-        )
-    return replicas
-
-
 def checked_schedule(
     dt: float, burn_in: float, duration: float, save_every: float | None
 ) -> Schedule:
@@ -105,6 +102,33 @@ def checked_schedule(
                 "Save more often or run longer."
             )
     return Schedule(dt, burn_in, duration, save_every)
+
+
+def in_whole_steps(schedule: Schedule, exact_burn_in: bool) -> tuple[Schedule, list[str]]:
+    """Shorten dt to divide the schedule's times. Any that it cannot divide is rounded up."""
+    unit = schedule.save_every or schedule.duration
+    count = math.ceil(unit / schedule.dt * (1 - 1e-12))
+    # A short run can afford many more steps; in a long one, part of a step does not matter.
+    most = max(count, int(min(20 * count, 1e4 * unit / (schedule.burn_in + schedule.duration))))
+    common = 1
+    for time in (schedule.duration, schedule.burn_in * exact_burn_in):
+        ratio = Fraction(time / unit).limit_denominator(most)
+        both = math.lcm(common, ratio.denominator)
+        if math.isclose(ratio, time / unit, rel_tol=1e-12) and -(-count // both) * both <= most:
+            common = both
+    dt = unit / (-(-count // common) * common)
+
+    def whole(time: float) -> float:
+        steps = time / dt
+        return time if math.isclose(steps, round(steps), rel_tol=2e-12) else math.ceil(steps) * dt
+
+    fitted = Schedule(dt, whole(schedule.burn_in), whole(schedule.duration), schedule.save_every)
+    if fitted.duration < 1.001 * schedule.duration:
+        return fitted, []
+    return fitted, [
+        f"No step divides both duration = {schedule.duration:g} and save_every = {unit:g}, so the "
+        f"run lasts {fitted.duration:.6g}. Make duration a multiple of save_every."
+    ]
 
 
 def run_notes(

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .. import checks, linear, results
-from ..ensemble import seeds, statistics, threads, timing
+from ..ensemble import continuation, seeds, statistics, threads, timing
 from ..errors import InputError
 from ..model import Model, check_model
 from . import cells, start, steps, summary
@@ -30,6 +31,7 @@ def simulate(
     burn_in: float | None = None,
     save_every: float | None = None,
     initial: Any = "equispaced",
+    settled_start: bool = False,
     check_step: bool = False,
     workers: int | None = None,
     progress: bool = True,
@@ -61,8 +63,12 @@ def simulate(
     save_every : float, optional
         Record positions and lanes at this interval, from the end of the burn-in.
     initial : {"equispaced", "random"}, (positions, lanes) or Dataset
-        Arrays have shape (vehicles,) or (replicas, vehicles). An earlier result continues from
-        its final state; give it a new seed.
+        Arrays have shape (vehicles,) or (replicas, vehicles); labelled ones are read by their
+        labels. An earlier result continues from the latest state that it holds, so
+        ``run.sel(time=2)`` starts from that frame. The noise is new, even under the same seed.
+    settled_start : bool
+        The arrays in `initial` are samples of the stationary state, and need no burn-in.
+        A result knows this of itself.
     check_step : bool
         Repeat the run at dt/2 with the same lane changes, and report ``step_error``.
     workers : int, optional
@@ -95,36 +101,39 @@ def simulate(
     if check_step and method == "exact":
         raise InputError("method 'exact' has no step to check. Leave check_step out.")
     workers, progress = threads.resolve_workers(workers), checks.flag("progress", progress)
-    begin = start.resolve(model, initial)
-    replicas = timing.resolve_replicas(replicas, 8, begin.replicas)
+    begin = start.resolve(model, initial, checks.flag("settled_start", settled_start))
+    replicas, settled = continuation.replicas_for(begin, replicas, 8)
+    begin, seed = dataclasses.replace(begin, settled=settled), seeds.resolve(seed)
     if modes is None:
         modes = min(results.default_modes(model), _DEFAULT_MODES)
     modes = checks.count("modes", modes, 0, checks.MAX_MODES)
     dt, notes = steps.resolve(model, method, dt)
-    needed = 0.0 if begin.settled else timing.default_burn_in(model, dt, begin.kind == "equispaced")
+    needed = 0.0 if begin.settled else timing.default_burn_in(model, dt, begin.smooth)
     burn_in = needed if burn_in is None else burn_in
     if duration is None:
         duration = timing.default_duration(
             model, dt, replicas, model.vehicles * steps.cost(model, method)
         )
     schedule = timing.checked_schedule(dt, burn_in, duration, save_every)
-    plan = Plan(model, method, schedule, modes, replicas, seeds.resolve(seed), begin)
+    plan = Plan(model, method, schedule, modes, replicas, begin.noise_seed(seed), begin)
     _check_size(plan, runs=1 + check_step)
 
-    variables, coords, more_notes, complete = _run(plan, check_step, workers, progress)
+    variables, coords, more_notes, complete, measured = _run(plan, check_step, workers, progress)
     options = {
         **schedule._asdict(),
         "dt": None if method == "exact" else dt,
         "modes": modes,
         "replicas": replicas,
-        "seed": plan.seed,
+        "seed": seed,
         "method": method,
-        "initial": begin.kind,
+        **begin.options(),
         "check_step": check_step,
     }
-    return results.dataset(
-        "particles.simulate", model, options, variables, coords, notes + more_notes, complete
-    ).assign_attrs(settled=int(schedule.outlasts(needed, complete)))
+    notes = [*begin.notes, *notes, *more_notes]
+    result = results.dataset(
+        "particles.simulate", model, options, variables, coords, notes, complete
+    )
+    return continuation.ending(schedule, measured, needed, result)
 
 
 def _check_size(plan: Plan, runs: int) -> None:
@@ -155,7 +164,7 @@ def _check_size(plan: Plan, runs: int) -> None:
 
 def _run(
     plan: Plan, check_step: bool, workers: int, progress: bool
-) -> tuple[results.Variables, dict[str, np.ndarray], list[str], bool]:
+) -> tuple[results.Variables, dict[str, np.ndarray], list[str], bool, np.ndarray]:
     interval = sample_interval(plan)
     record = Record(plan, states=True)
     replicas = [Replica(plan, record, i, interval, halved=False) for i in range(plan.replicas)]
@@ -174,9 +183,9 @@ def _run(
     frames, coords = summary.frames(plan, record)
     star = linear.equispaced_velocity(plan.model)
     x, lane = zip(*(replica.state(star) for replica in replicas), strict=True)
-    variables |= frames | plan.start.record
+    variables |= frames | plan.start.record()
     variables["final_position"] = (("replica", "vehicle"), np.array(x))
     variables["final_lane"] = (("replica", "vehicle"), np.array(lane))
     if not complete:
         notes.insert(0, timing.interrupted_note(plan.schedule, record.time.sum(1)))
-    return variables, coords, notes, complete
+    return variables, coords, notes, complete, record.time.sum(1)

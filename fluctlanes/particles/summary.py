@@ -69,4 +69,4 @@ def frames(plan: Plan, record: Record) -> tuple[results.Variables, dict[str, np.
         "position": (dims, record.position[:, :saved]),
         "vehicle_lane": (dims, record.lane[:, :saved]),
     }
-    return variables, {"time": plan.schedule.save_every * np.arange(saved)}
+    return variables, {"time": plan.schedule.times(saved)}

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .. import checks, results
-from ..ensemble import seeds, statistics, threads, timing
+from ..ensemble import continuation, seeds, statistics, threads, timing
 from ..errors import InputError
 from ..linear import comb
 from ..model import Model, check_model
@@ -34,6 +35,7 @@ def simulate(
     burn_in: float | None = None,
     save_every: float | None = None,
     initial: Any = "uniform",
+    settled_start: bool = False,
     check_step: bool = False,
     check_cutoff: bool = False,
     workers: int | None = None,
@@ -69,7 +71,7 @@ def simulate(
         False solves the mean-field (non-local Lighthill–Whitham) equations. There is then no
         burn-in by default, and 101 frames are saved.
     dt : float, optional
-        The step, shortened if need be to divide `save_every`, or else `duration`.
+        The step, shortened if need be to divide `save_every` and `duration`.
     burn_in : float, optional
         The time run before measuring. The default follows the slowest relaxation that matters
         for the start, and is 0 when continuing a stationary run of the same equations.
@@ -78,7 +80,12 @@ def simulate(
     initial : {"uniform", "random"}, array, callable or Dataset
         A density at equally spaced points from x = 0, of shape (points,), (lanes, points) or
         (replicas, lanes, points), or a function of an array x that returns one. It is scaled
-        to a total mass of 1. An earlier result continues; give it a new seed.
+        to a total mass of 1. A labelled array is read by its labels. An earlier result continues
+        from the latest state that it holds, so ``run.sel(time=2)`` starts from that frame.
+        The noise is new, even under the same seed.
+    settled_start : bool
+        The array in `initial` holds samples of the stationary state, which need no burn-in.
+        A result knows this of itself.
     check_step : bool
         Repeat the run at dt/2 on the same Brownian path, and report ``step_error``.
     check_cutoff : bool
@@ -119,14 +126,15 @@ def simulate(
     workers, progress = threads.resolve_workers(workers), checks.flag("progress", progress)
     points, runs = scheme.grid_size(equations), 1 + check_step + check_cutoff
     _check_memory(equations, points, 1, runs)
-    begin = start.resolve(equations, initial)
-    replicas = timing.resolve_replicas(replicas, 32 if equations.noise else 1, begin.replicas())
+    begin = start.resolve(equations, initial, checks.flag("settled_start", settled_start))
+    replicas, settled = continuation.replicas_for(begin, replicas, 32 if equations.noise else 1)
+    begin = dataclasses.replace(begin, settled=settled)
     _check_memory(equations, points, replicas, runs)
     seed = seeds.resolve(
         0 if seed is None and not equations.noise and begin.kind != "random" else seed
     )
-    schedule = _schedule(equations, begin, seed, replicas, dt, burn_in, duration, save_every)
-    plan = Plan(equations, points, schedule, replicas, seed, begin)
+    schedule, notes = _schedule(equations, begin, seed, replicas, dt, burn_in, duration, save_every)
+    plan = Plan(equations, points, schedule, replicas, begin.noise_seed(seed), begin)
 
     twins = {}
     if check_step:
@@ -135,7 +143,7 @@ def simulate(
         twins["cutoff_error"] = plan._replace(
             equations=equations._replace(modes=equations.modes // 2)
         )
-    variables, coords, notes, complete = _run(plan, twins, workers, progress)
+    variables, coords, more_notes, complete, measured = _run(plan, twins, workers, progress)
     options = {
         **schedule._asdict(),
         "modes": equations.modes,
@@ -144,13 +152,14 @@ def simulate(
         "linear": equations.linear,
         "background": background,
         "noise": equations.noise,
-        "initial": begin.kind,
+        **begin.options(),
         "check_step": check_step,
         "check_cutoff": check_cutoff,
     }
-    settled = noise and schedule.outlasts(_settling_time(equations, begin, schedule.dt), complete)
+    notes = [*begin.notes, *notes, *more_notes]
     result = results.dataset("spde.simulate", model, options, variables, coords, notes, complete)
-    return result.assign_attrs(settled=int(settled))
+    needed = _settling_time(equations, begin, schedule.dt) if equations.noise else np.inf
+    return continuation.ending(schedule, measured, needed, result)
 
 
 def _equations(
@@ -179,8 +188,7 @@ def _equations(
 def _settling_time(equations: Equations, begin: start.Start, dt: float) -> float:
     if begin.settled:
         return 0.0
-    smooth = begin.kind == "uniform"
-    return timing.default_burn_in(equations.model, dt, smooth, not (equations.linear and smooth))
+    return timing.default_burn_in(equations.model, dt, begin.smooth, equations.linear)
 
 
 def _schedule(
@@ -192,7 +200,7 @@ def _schedule(
     burn_in: float | None,
     duration: float | None,
     save_every: float | None,
-) -> timing.Schedule:
+) -> tuple[timing.Schedule, list[str]]:
     model, points = equations.model, scheme.grid_size(equations)
     # A continued run keeps the step of the stationary state, which its start is a sample of.
     typical = start.Start("uniform") if begin.settled and equations.noise else begin
@@ -224,7 +232,7 @@ def _schedule(
         f"Shorten duration ({schedule.duration:g}) or burn_in ({schedule.burn_in:g}), or use "
         "fewer modes or replicas.",
     )
-    return steps.fit(schedule)
+    return timing.in_whole_steps(schedule, exact_burn_in=not equations.noise)
 
 
 def _check_memory(equations: Equations, points: int, replicas: int, runs: int) -> None:
@@ -242,7 +250,7 @@ def _check_memory(equations: Equations, points: int, replicas: int, runs: int) -
 
 def _run(
     plan: Plan, twins: dict[str, Plan], workers: int, progress: bool
-) -> tuple[results.Variables, dict[str, Any], list[str], bool]:
+) -> tuple[results.Variables, dict[str, Any], list[str], bool, np.ndarray]:
     equations = plan.equations
     record = Record(plan, states=True)
     others = {name: Record(twin, states=False) for name, twin in twins.items()}
@@ -259,6 +267,7 @@ def _run(
         raise KeyboardInterrupt  # still burning in: there is nothing to keep
 
     variables, notes = summary.estimates(plan, record)
+    measured = summary.measured(plan, record)
     states, coords = summary.states(plan, record)
     if equations.comb:
         coords |= comb.coordinates(comb.teeth(equations.model), equations.modes)
@@ -267,5 +276,5 @@ def _run(
         for name, twin in twins.items():
             variables |= summary.change(name, plan, record, twin, others[name], factors[name])
     else:
-        notes.insert(0, timing.interrupted_note(plan.schedule, summary.measured(plan, record)))
-    return variables | states, coords, notes + start.notes(plan.start, equations.modes), complete
+        notes.insert(0, timing.interrupted_note(plan.schedule, measured))
+    return variables | states, coords, notes, complete, measured

@@ -2,54 +2,77 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .. import checks, results
-from ..ensemble import seeds
+from .. import checks, results, road
+from ..ensemble import continuation, labels, seeds
 from ..errors import InputError
 from ..model import Model
 from .scheme import Equations
 
-_NAMES = ("uniform", "equispaced", "random")
+_NAMES = continuation.Names(
+    final=("final_density",),
+    frame=("density",),
+    initial=("initial_density",),
+    by_state={"final_density": "final_state_density", "density": "state_density"},
+    remedy="Pass an SDE result as initial.",
+)
 
 
-class Start(NamedTuple):
-    kind: str  # uniform, random, density or result
-    density: np.ndarray | None = None  # (start, lane, point), of total mass 1
-    settled: bool = False  # continues a stationary run of the same equations
+class Start(continuation.Start):
+    @property
+    def density(self) -> np.ndarray | None:
+        """If it was given: (start, state, point), of total mass 1."""
+        return self.arrays[0] if self.arrays else None
 
-    def replicas(self) -> int | None:
-        """How many replicas the start calls for, if it does."""
-        if self.density is None or (len(self.density) == 1 and self.kind != "result"):
-            return None
-        return len(self.density)
+    def record(self, model: Model) -> results.Variables:
+        rows = "state" if road.of(model).states > model.lanes else "lane"
+        if self.density is None:
+            return {}
+        return {"initial_density": (("start", rows, "point"), self.density.copy())}
 
 
-def resolve(equations: Equations, initial: Any) -> Start:
+def resolve(equations: Equations, initial: Any, settled: bool) -> Start:
     model, modes = equations.model, equations.modes
     if initial is None or isinstance(initial, str):
-        name = checks.choice("initial", initial or "uniform", _NAMES)
+        name = continuation.named(initial, ("uniform", "equispaced", "random"))
         return Start("random" if name == "random" else "uniform")
     if isinstance(initial, xr.Dataset):
-        results.require(initial, ["final_density"], "Pass an SDE result as initial.")
-        density = _shaped(model, initial.final_density.values)
-        background = "comb" if equations.comb else "uniform"
-        same = {"modes": modes, "linear": equations.linear, "background": background}
-        return Start("result", density, results.settled_in(initial, model, **same))
-    if callable(initial):
-        initial = sampled(initial, max(8 * modes, 1024))
-    density = _shaped(model, initial)
-    mass = 2 * np.pi * density.mean(-1).sum(-1)
-    if density.min() < 0 or not (mass > 0).all() or not np.isfinite(mass).all():
-        raise InputError(
-            f"The initial density ranges from {density.min():.3g} to {density.max():.3g}, but must "
-            "be at least 0 everywhere and above 0 somewhere."
+        start = _continued(equations, initial)
+    else:
+        notes = continuation.array_notes(initial, model, _NAMES)
+        values = sampled(initial, max(8 * modes, 1024)) if callable(initial) else initial
+        start = Start("density", (_density(model, values),), settled, tuple(notes))
+    return dataclasses.replace(start, notes=(*start.notes, *_cut_off(start.arrays[0], modes)))
+
+
+def _continued(equations: Equations, result: xr.Dataset) -> Start:
+    (array,), settled, notes = continuation.read(
+        result,
+        equations.model,
+        _NAMES,
+        modes=equations.modes,
+        linear=equations.linear,
+        background="comb" if equations.comb else "uniform",
+        noise=equations.noise,
+    )
+    if equations.model.lanes > 1 and not {"lane", "state"} & set(array.dims):
+        raise InputError("initial has no dimension 'lane'. Pass the result with all its lanes.")
+    density = _density(equations.model, array)
+    held = results.options_of(result).get("modes") if "options" in result.attrs else None
+    if held and density.shape[-1] <= 2 * held:
+        settled = False
+        notes.append(
+            f"initial has only {density.shape[-1]} points in x, too few for its {held} modes, so "
+            "its short waves are lost. Pass it with all its points."
         )
-    return Start("density", density / mass[:, None, None])
+    # The comb has moved along the road meanwhile, and starts again from x = 0.
+    return Start("result", (density,), settled and not equations.comb, tuple(notes))
 
 
 def sampled(function: Callable[[np.ndarray], Any], points: int) -> Any:
@@ -63,16 +86,35 @@ def sampled(function: Callable[[np.ndarray], Any], points: int) -> Any:
     return np.full(points, values) if np.isscalar(values) else values
 
 
-def _shaped(model: Model, values: Any) -> np.ndarray:
+def _density(model: Model, values: Any) -> np.ndarray:
+    """The checked density of each state, as (start, state, point), scaled to a total mass of 1."""
+    lanes, states = model.lanes, road.of(model).states
+    if labels.is_labelled(values):
+        rows = "state" if "state" in {*values.dims, *values.coords} else "lane"
+        values = labels.ordered(values, (rows, "x"))
+        labels.require_all(values, rows, states if rows == "state" else lanes)
+        if rows not in values.dims:
+            values = values.expand_dims({"row": lanes}, axis=-2)
+        values = labels.from_zero(values)
     array = checks.real_array("initial", values)
-    if not (1 <= array.ndim <= 3 and array.size and array.shape[-2:-1] in ((), (model.lanes,))):
+    shapes = ((), (lanes,), (states,))
+    if not (1 <= array.ndim <= 3 and array.size and array.shape[-2:-1] in shapes):
         raise InputError(
             f"initial has shape {array.shape}, but must be a density at equally spaced points: "
-            f"(points,), ({model.lanes}, points) or (replicas, {model.lanes}, points)."
+            f"(points,), ({lanes}, points) or (replicas, {lanes}, points)."
         )
-    return np.broadcast_to(
-        array, (len(array) if array.ndim == 3 else 1, model.lanes, array.shape[-1])
-    )
+    density = np.zeros((len(array) if array.ndim == 3 else 1, states, array.shape[-1]))
+    density[:, : lanes if array.ndim == 1 else array.shape[-2]] = array
+
+    mass = 2 * np.pi * density.mean(-1).sum(-1)
+    off = np.abs(mass - 1).max() / max(1, -density.min())
+    # An SDE's own states dip below zero, and are known by their mass.
+    if (density.min() < 0 and off > 1e-6) or not (mass > 0).all() or not np.isfinite(mass).all():
+        raise InputError(
+            f"The initial density ranges from {array.min():.3g} to {array.max():.3g}, but must "
+            "be at least 0 everywhere and above 0 somewhere."
+        )
+    return density if off < 1e-12 else density / mass[:, None, None]
 
 
 def _coefficients(density: np.ndarray) -> np.ndarray:
@@ -83,25 +125,25 @@ def _coefficients(density: np.ndarray) -> np.ndarray:
 
 
 def fluctuation(start: Start, equations: Equations, seed: int, replica: int) -> np.ndarray:
-    """δφ of one replica, as (lane, k)."""
+    """δφ of one replica about uniform flow, as (state, k)."""
     model, size = equations.model, equations.modes + 1
-    result = np.zeros((model.lanes, size), complex)
+    shares = road.uniform_flow(model).shares
+    result = np.zeros((shares.size, size), complex)
     if start.density is not None:
         given = _coefficients(start.density[replica % len(start.density)])[:, :size]
         result[:, : given.shape[1]] = given
-        result[:, 0] -= 1 / (2 * np.pi * model.lanes)
+        result[:, 0] -= shares / (2 * np.pi)
     elif start.kind == "random":  # the Gaussian with the moments of vehicles placed at random
-        real, imag = seeds.stream(seed, replica, 1).standard_normal((2, *result.shape))
+        draws = seeds.stream(seed, replica, 1).standard_normal((2, *result.shape))
+        real, imag = draws * np.sqrt(shares)[:, None]
         result[:] = (real + 1j * imag) / np.sqrt(2)
-        result[:, 0] = real[:, 0] - real[:, 0].mean()
-        result /= 2 * np.pi * np.sqrt(model.vehicles * model.lanes)
+        result[:, 0] = real[:, 0] - shares * real[:, 0].sum()
+        result /= 2 * np.pi * np.sqrt(model.vehicles)
     return result
 
 
-def notes(start: Start, modes: int) -> list[str]:
-    if start.kind != "density" or start.density is None:
-        return []
-    power = np.abs(_coefficients(start.density)) ** 2
+def _cut_off(density: np.ndarray, modes: int) -> list[str]:
+    power = np.abs(_coefficients(density)) ** 2
     lost = np.sqrt(2 * power[..., modes + 1 :].sum() / power[..., 0].sum())
     if lost < 0.01:
         return []

@@ -67,21 +67,3 @@ def resolve(equations: Equations, start: np.ndarray, dt: float | None) -> float:
             f"below {2 / rate:.2g}. Leave it out to get {default_step(equations, rate):g}."
         )
     return dt
-
-
-def fit(schedule: timing.Schedule) -> timing.Schedule:
-    """Shorten dt to divide `save_every`, or else `duration`, and count the rest in whole steps."""
-    unit = schedule.save_every or schedule.duration
-    dt = unit / math.ceil(unit / schedule.dt * (1 - 1e-12))
-
-    def whole(time: float, rounding: float) -> float:
-        steps = time / dt
-        return (
-            time
-            if abs(steps - round(steps)) <= 1e-12 * steps
-            else math.floor(steps + rounding) * dt
-        )
-
-    return timing.Schedule(
-        dt, whole(schedule.burn_in, 1), whole(schedule.duration, 0), schedule.save_every
-    )

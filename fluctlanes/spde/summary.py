@@ -148,8 +148,7 @@ def states(plan: Plan, record: Record) -> tuple[results.Variables, dict[str, Any
         "final_density": (("replica", "lane", "x"), density(record.final))
     }
     coords = {"x": 2 * np.pi * np.arange(plan.points) / plan.points}
-    if plan.start.density is not None:
-        variables["initial_density"] = (("start", "lane", "point"), plan.start.density.copy())
+    variables |= plan.start.record(plan.equations.model)
     if plan.schedule.save_every is not None:
         frames, dims = record.frames[:, : record.saved.min()], ("replica", "time", "lane")
         real = frames.real.copy()
@@ -157,5 +156,5 @@ def states(plan: Plan, record: Record) -> tuple[results.Variables, dict[str, Any
         variables["density"] = ((*dims, "x"), density(frames))
         variables["mode_real"] = ((*dims, "k"), real)
         variables["mode_imag"] = ((*dims, "k"), frames.imag.copy())
-        coords["time"] = plan.schedule.save_every * np.arange(frames.shape[1])
+        coords["time"] = plan.schedule.times(frames.shape[1])
     return variables, coords

@@ -1,0 +1,219 @@
+"""Starts that the caller gives: which state a result means, and what follows from starting there.
+
+A run from such a start depends only on the arrays that it records and on its options, so that it
+can be repeated from them.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from .. import checks, results, road
+from ..errors import InputError
+from ..model import PARAMETERS, Model, parameters
+from . import labels, seeds, timing
+
+SMOOTH = ("equispaced", "uniform")
+_GIVEN = ("result", "arrays", "density")
+
+
+@dataclasses.dataclass(frozen=True)
+class Start:
+    kind: str  # a start's name, or the form in which it was given
+    arrays: tuple[np.ndarray, ...] = ()  # if it was given; each has a row for each state
+    settled: bool = False  # the rows are independent samples of this run's stationary state
+    notes: tuple[str, ...] = ()
+
+    @property
+    def smooth(self) -> bool:
+        return self.kind in SMOOTH
+
+    def replicas(self) -> int | None:
+        """How many replicas the start calls for, if it does."""
+        rows = len(self.arrays[0]) if self.arrays else 0
+        return rows if rows > 1 or self.kind == "result" else None
+
+    def noise_seed(self, seed: int) -> int:
+        """The seed of the noise. It depends on the state, so no chain of runs can replay it."""
+        if not self.arrays:
+            return seed
+        weights = seeds.stream(0).random(self.arrays[0].shape[-1]) - 0.5
+        # Coarse, so that the rounding that differs with `workers` does not choose other noise.
+        sums = np.concatenate([(array @ weights).ravel() for array in self.arrays])
+        return seeds.derive(seed, *np.rint(1e6 * sums % 2**32).astype(np.uint32).tolist())
+
+    def options(self) -> dict[str, Any]:
+        return {"initial": self.kind, **({"settled_start": self.settled} if self.arrays else {})}
+
+    def stationary(self, model: Model, schedule: timing.Schedule) -> bool:
+        """Whether the run is stationary from its first sample, as a control variate needs."""
+        if not road.of(model).mixes:
+            return False
+        needed = (
+            5 * timing.mixing_time(model)
+            if self.smooth
+            else timing.default_burn_in(model, schedule.dt, smooth=False)
+        )
+        return self.settled or schedule.burn_in >= needed * (1 - 1e-9)
+
+
+def replicas_for(start: Start, replicas: int | None, default: int) -> tuple[int, bool]:
+    """How many replicas run, and whether the start is settled for them."""
+    given = start.replicas()
+    if replicas is None:
+        replicas = given or default
+    replicas = checks.count("replicas", replicas, 1, checks.MAX_REPLICAS)
+    if given not in (None, 1, replicas):
+        raise InputError(
+            f"replicas is {replicas}, but initial holds {given} states. Leave replicas out, or "
+            "select the states to continue, as in initial.isel(replica=[0, 1])."
+        )
+    # Copies of one state are not independent until a burn-in has parted them.
+    return replicas, start.settled and len({row.tobytes() for row in start.arrays[0]}) == replicas
+
+
+def named(initial: str | None, names: tuple[str, ...]) -> str:
+    if initial in _GIVEN:
+        raise InputError(
+            f"initial is {initial!r}, which only records how a start was given. To repeat that "
+            "run, pass its variables that begin with 'initial_'."
+        )
+    return checks.choice("initial", initial or names[0], names)
+
+
+class Names(NamedTuple):
+    """What a simulator calls the variables of its state."""
+
+    final: tuple[str, ...]
+    frame: tuple[str, ...]
+    initial: tuple[str, ...]
+    by_state: Mapping[str, str]  # a variable by lane -> its twin that tells states astride apart
+    remedy: str
+
+
+class Earlier(NamedTuple):
+    arrays: list[xr.DataArray]
+    settled: bool
+    notes: list[str]
+
+
+def read(result: xr.Dataset, model: Model, names: Names, **equations: Any) -> Earlier:
+    """The latest state that a result, or a selection from one, holds.
+
+    `equations` are the options of the new run that make its stationary state what it is.
+    """
+    options = results.options_of(result) if "options" in result.attrs else {}
+    before = _model_of(result) if "model" in result.attrs else None
+    chosen = _choose(result, names, options)
+    notes = _changes(before, model, options, equations)
+    settled = bool(before) and not notes and _settled(result, chosen, names, model, options)
+
+    twins = tuple(names.by_state.get(name, name) for name in chosen)
+    same_states = road.of(model).states > model.lanes and (before or model).lanes == model.lanes
+    if same_states and set(twins) <= set(result.variables):
+        chosen = twins
+    elif twins != chosen and road.of(before or model).states > (before or model).lanes:
+        settled, notes = False, [*notes, _ASTRIDE]
+    return Earlier([labels.latest(result[name]) for name in chosen], settled, notes)
+
+
+_ASTRIDE = (
+    "initial is taken by lane: any vehicles that were astride two lanes start wholly in lanes. "
+    "To keep them astride, pass the whole result, on a road with the same states."
+)
+
+
+def array_notes(array: Any, model: Model, names: Names) -> list[str]:
+    """A warning if this array is a result's variable that leaves out the states astride."""
+    by_lane = isinstance(array, xr.DataArray) and array.name in names.by_state
+    return [_ASTRIDE] if by_lane and road.of(model).states > model.lanes else []
+
+
+def _model_of(result: xr.Dataset) -> Model:
+    """A sweep's point has some of its parameters as coordinates."""
+    swept = [name for name in PARAMETERS if name in result.coords and result[name].size == 1]
+    return results.model_of(result).replace(**{name: result[name].item() for name in swept})
+
+
+def _choose(result: xr.Dataset, names: Names, options: Mapping[str, Any]) -> tuple[str, ...]:
+    """The final state, unless a selection in time stops short of it."""
+    final, frame, initial = (set(group) <= set(result.variables) for group in names[:3])
+    if frame and not (final and _reaches_the_end(result[names.frame[0]], result.attrs, options)):
+        return names.frame
+    if initial and not final:
+        return names.initial
+    results.require(result, names.final, names.remedy)
+    return names.final
+
+
+def _reaches_the_end(
+    frames: xr.DataArray, attrs: Mapping[str, Any], options: Mapping[str, Any]
+) -> bool:
+    if "time" not in frames.dims:
+        return False
+    if not frames.sizes["time"] or not options.get("save_every"):
+        return not attrs.get("frames")  # an interrupted run may have saved none
+    every = options["save_every"]
+    saved = timing.Schedule(0, 0, options["duration"], every).saves()
+    # Format 1 does not say how many frames an interrupted run saved.
+    saved = attrs.get("frames", saved if attrs.get("complete", 1) else frames.sizes["time"])
+    return round(float(labels.latest(frames).time) / every) == saved - 1
+
+
+def _changes(
+    before: Model | None, model: Model, options: Mapping[str, Any], equations: Mapping[str, Any]
+) -> list[str]:
+    pairs = {name: (options[name], new) for name, new in equations.items() if name in options}
+    if before:
+        given = {**parameters(before), **parameters(model)}
+        pairs = {name: (getattr(before, name), getattr(model, name)) for name in given} | pairs
+    changed = {
+        name: (old, new)
+        for name, (old, new) in pairs.items()
+        if not (math.isclose(old, new, rel_tol=1e-12) if isinstance(old, float) else old == new)
+    }
+    if not changed:
+        return []
+    old, new = (", ".join(f"{k} = {v[i]!r}" for k, v in changed.items()) for i in (0, 1))
+    return [
+        f"initial comes from a run with {old}, but this run has {new}, so it does not continue "
+        "the same model. If you meant it to, give the earlier values."
+    ]
+
+
+def _settled(
+    result: xr.Dataset,
+    chosen: tuple[str, ...],
+    names: Names,
+    model: Model,
+    options: Mapping[str, Any],
+) -> bool:
+    """Whether the chosen state is a sample of the earlier run's stationary state."""
+    if chosen == names.initial:
+        return bool(options.get("settled_start"))
+    state = labels.latest(result[chosen[0]])
+    if not result.attrs.get("settled") or "replica" not in state.coords:  # as after a mean
+        return False
+    if chosen == names.final or options.get("settled_start"):
+        return True
+    smooth = options["initial"] in SMOOTH
+    needed = timing.default_burn_in(model, options["dt"] or 0.0, smooth, options.get("linear"))
+    return "time" in state.coords and options["burn_in"] + float(state.time) >= needed * (1 - 1e-9)
+
+
+def ending(
+    schedule: timing.Schedule, measured: np.ndarray, needed: float, result: xr.Dataset
+) -> xr.Dataset:
+    """The result with what a later run must know; `measured` is each replica's time."""
+    shortest = float(measured.min())  # after an interrupt, some may still have been burning in
+    age = schedule.burn_in + shortest if shortest else 0.0
+    result.attrs["settled"] = int(age >= needed * (1 - 1e-9))
+    if "time" in result.dims:
+        result.attrs["frames"] = result.sizes["time"]
+    return result
