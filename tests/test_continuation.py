@@ -13,6 +13,7 @@ from support import DATA, options, ring_distance, unwarned
 import fluctlanes as fl
 from fluctlanes import results
 from fluctlanes.ensemble import continuation, statistics, timing
+from fluctlanes.particles import start as particle_start
 
 pytestmark = unwarned
 MODEL = fl.Model(12)
@@ -256,3 +257,17 @@ def test_choosing_the_better_estimate_keeps_the_coverage(ratio):
     assert np.mean(np.abs(mean) < 1.96 * error) == pytest.approx(0.95, abs=0.015)
     assert mean.std() < 1.2 * min(ratio, 1) / math.sqrt(128)
     assert used.all() == (ratio == 0.1)
+
+
+ASTRIDE = MODEL.replace(change_time=0.5)
+
+
+def test_named_starts_follow_uniform_flow():
+    """On two lanes a share λτ/(1 + λτ) is astride; a bias b fills them as 1 + b to 1 − b."""
+    model = ASTRIDE.replace(vehicles=6000)
+    x, state = particle_start.resolve(model, "equispaced", False).state(1, 0)
+    assert np.bincount(state).tolist() == [2000, 2000, 1000, 1000]
+    np.testing.assert_allclose(np.diff(x[state == 2]), 2 * np.pi / 1000)
+    biased = model.replace(change_time=0, lane_bias=0.5)
+    lanes = particle_start.resolve(biased, "random", False).state(1, 0)[1]
+    assert lanes.mean() == pytest.approx(0.25, abs=4 * math.sqrt(0.25 * 0.75 / 6000))

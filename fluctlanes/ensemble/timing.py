@@ -1,4 +1,4 @@
-"""The model's time scales, the run lengths that follow from them, and when to distrust a run."""
+"""The run lengths that follow from the model's time scales, and when to distrust a run."""
 
 from __future__ import annotations
 
@@ -36,15 +36,8 @@ class Schedule(NamedTuple):
 
 
 def mixing_time(model: Model, dt: float = 0.0) -> float:
-    """How long the slowest difference between lanes lasts; 0 if there is no noise."""
-    return max(1 / float(linear.mixing_rates(model)[0]), dt) if linear.mixing_time(model) else 0.0
-
-
-def longest_wave_time(model: Model) -> float:
-    """How long the total density's longest wave takes to relax; 0 if nothing damps it."""
-    floor = 0.1 * linear.fastest_damping(model) * min(1, model.alpha / linear.peak(model)) ** 2
-    rate = max(float(linear.damping(model, 1)), floor)
-    return 1 / rate if rate > 0 else 0.0
+    """How long a run remembers: the model's mixing time, or a step; 0 if there is no noise."""
+    return max(linear.mixing_time(model), dt) if road.of(model).mixes else 0.0
 
 
 def default_burn_in(
@@ -57,7 +50,7 @@ def default_burn_in(
     equations they get no noise at all on the paper's road.
     """
     quiet = smooth and linearised and road.of(model).plain
-    lanes, wave = mixing_time(model, dt), 0.0 if quiet else longest_wave_time(model)
+    lanes, wave = mixing_time(model, dt), 0.0 if quiet else linear.longest_wave_time(model)
     if not smooth:
         return round_up(max(8 * lanes, 5 * wave))
     if not lanes:
