@@ -29,7 +29,6 @@ bench: $(VENV)/.has-bench
 check-package: $(VENV)/.has-dev
 	$(BIN)/python tests/check_package.py $(ARGS)
 
-# Numba does not notice that a compiled function's helper in another file has changed.
 clean:
 	find fluctlanes -name __pycache__ -prune -exec rm -r {} +
 	rm -rf build dist demo docs/_build

@@ -2,26 +2,33 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
 from llvmlite import ir
 from numba.core import cgutils
-from numba.extending import intrinsic
+
+from . import cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
 def _compiler(**options: Any) -> Callable[[F], F]:
     # Without Numba's runtime a loop cannot allocate, and pays for no reference counts.
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False, **options}
+    # An option left unset would be taken from whichever caller was compiled first.
+    options = {"nogil": True, "error_model": "numpy", "_nrt": False, "forceinline": False} | options
 
     def decorate(function: F) -> F:
-        try:
-            return numba.njit(cache=True, **options)(function)
-        except RuntimeError:  # nowhere to write the cache: compile in every process instead
-            return numba.njit(**options)(function)
+        if numba.config.DISABLE_JIT:
+            return function
+        if function.__closure__:
+            function.__qualname__ = cache.closure_name(function)
+        dispatcher = numba.njit(**options)(function)
+        with contextlib.suppress(RuntimeError, OSError):  # with no folder, each process compiles
+            dispatcher._cache = cache.Cache(dispatcher)
+        return dispatcher
 
     return decorate
 
@@ -35,7 +42,15 @@ inlined = _compiler(fastmath={"contract"}, forceinline=True, no_cpython_wrapper=
 vectorised = _compiler(fastmath={"contract", "reassoc", "nsz", "arcp"})
 
 
-def _prefetch(context: Any, array: Any, index: Any) -> Any:
+def intrinsic(plain: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
+    """Numba's `intrinsic`, with the Python function that replaces it under NUMBA_DISABLE_JIT."""
+    return (lambda _: plain) if numba.config.DISABLE_JIT else numba.extending.intrinsic
+
+
+@intrinsic(lambda array, index: None)
+def prefetch(context: Any, array: Any, index: Any) -> Any:
+    """prefetch(array, index) asks for that item to be cached. It cannot fault."""
+
     def generate(target: Any, builder: Any, signature: Any, arguments: Any) -> None:
         data = target.make_array(array)(target, builder, arguments[0]).data
         address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
@@ -45,7 +60,3 @@ def _prefetch(context: Any, array: Any, index: Any) -> Any:
         builder.call(call, [address, *flags])
 
     return numba.void(array, numba.int64), generate
-
-
-#: prefetch(array, index), in compiled code, asks for that item to be cached. It cannot fault.
-prefetch: Any = intrinsic(_prefetch)
