@@ -30,6 +30,19 @@ def test_default_model(default):
     assert "take it further from the particles" in default.attrs["summary"]
 
 
+def test_a_level_is_selected_by_name(default):
+    xr.testing.assert_identical(
+        default.sel(level="particles"), default.sel({"method": "particles"})
+    )
+    assert list(default.xindexes) == [dim for dim in default.coords if dim in default.dims]
+
+
+@pytest.mark.parametrize("name", ["tolerance", "precision"])
+def test_five_is_not_taken_as_500_per_cent(name):
+    with pytest.raises(fl.InputError, match=r"500%.*For 5%, give 0\.05"):
+        fl.validate(fl.Model(), **{name: 5})
+
+
 def test_the_error_splits_into_its_two_sources(default):
     theory, linear, nonlinear, particles = default.slowdown.loc[
         ["theory", "linear_sde", "nonlinear_sde", "particles"]

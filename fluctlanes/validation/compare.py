@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
+from .. import linear, observables, road
 from ..model import Model
 from ..results import Variables
 from .sizing import NEGLIGIBLE
@@ -17,6 +18,7 @@ _STACKED = {
     "slowdown": (),
     "lane_velocity": ("lane",),
     "lane_slowdown": ("lane",),
+    "lane_share": ("lane",),
     "spectrum": ("lane", "k"),
     "clipped_share": (),
     "step_error": (),
@@ -33,22 +35,23 @@ def stack(
     check_step: bool,
 ) -> Variables:
     """Each quantity along `method`: NaN where a method gave none, and error 0 where it is exact."""
-    sizes = {"lane": model.lanes, "k": modes + 1}
-    variables: Variables = {}
-    for name, dims in _STACKED.items():
+    runs = {m: run.isel(k=slice(modes + 1), missing_dims="ignore") for m, run in runs.items()}
+    sizes = {dim: size for run in runs.values() for dim, size in run.sizes.items()}
+    sizes |= {"lane": model.lanes, "k": modes + 1}
+    found = {n: d for n, d in observables.DIMENSIONS.items() if any(n in r for r in runs.values())}
+    variables: Variables = {"uniform_slowdown": linear.uniform_slowdown(model)}
+    for name, dims in (_STACKED | found).items():
         values, errors = np.full((2, len(methods), *(sizes[dim] for dim in dims)), np.nan)
         for i, method in enumerate(methods):
-            if method not in runs:
-                continue
-            run = runs[method].isel(k=slice(modes + 1), missing_dims="ignore")
-            if name in run or name in _ZERO_IF_ABSENT:
-                values[i], errors[i] = run.get(name, 0.0), run.get(f"{name}_stderr", 0.0)
+            if method in runs and (name in runs[method] or name in _ZERO_IF_ABSENT):
+                values[i], errors[i] = (runs[method].get(n, 0.0) for n in (name, f"{name}_stderr"))
         if name != "step_error" or check_step:
             variables[name] = (("method", *dims), values)
             if name != "slowdown_tail":
                 variables[f"{name}_stderr"] = (("method", *dims), errors)
-    for name in ("slowdown_slow_limit", "slowdown_fast_limit"):
-        variables[name] = float(runs["theory"][name]) if "theory" in runs else np.nan
+    if road.of(model).plain:
+        for name in ("slowdown_slow_limit", "slowdown_fast_limit"):
+            variables[name] = float(runs["theory"][name]) if "theory" in runs else np.nan
     return variables
 
 
@@ -79,7 +82,9 @@ def verdict(error: float, stderr: float, tolerance: float) -> str:
 
 
 def judge(stacked: Variables, methods: Sequence[str], tolerance: float) -> Variables:
-    slowdowns = np.stack([stacked["slowdown"][1], stacked["slowdown_stderr"][1]], 1)
+    """The theory's errors. Uniform flow's part of the slow-down is common to all, and left out."""
+    fluctuating = stacked["slowdown"][1] - stacked["uniform_slowdown"]
+    slowdowns = np.stack([fluctuating, stacked["slowdown_stderr"][1]], 1)
     # Lanes are correlated, so the mean of their errors is the safe error of their mean.
     spectra = np.stack([stacked["spectrum"][1], stacked["spectrum_stderr"][1]], 1).mean(2)
 
@@ -114,4 +119,13 @@ def judge(stacked: Variables, methods: Sequence[str], tolerance: float) -> Varia
         spread = np.sqrt(((gaps * spreads) ** 2).sum(1)) / gaps.shape[1]
     variables["spectrum_misfit"] = ("method", misfit)
     variables["spectrum_misfit_stderr"] = ("method", _share(spread, misfit))
+
+    if "pair_correlation" in stacked:
+        dims, pairs_by_method = stacked["pair_correlation"]
+        gap = of(pairs_by_method, "theory") - of(pairs_by_method, "particles")
+        variables["pair_correlation_error"] = (dims[1:], gap)
+        variables["pair_correlation_error_stderr"] = (
+            dims[1:],
+            of(stacked["pair_correlation_stderr"][1], "particles"),
+        )
     return variables

@@ -6,19 +6,16 @@ import json
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from .. import checks, moments, particles, results, spde, theory
+from .. import checks, linear, observables, results
 from ..ensemble import seeds, threads
-from ..errors import FluctlanesError, InputError
-from ..linear import require_stable
+from ..errors import InputError
 from ..model import Model, check_model
-from . import compare, words
-from .sizing import run_to_precision
+from . import compare, dynamics, solving, words
+from .solving import METHODS
 
-METHODS = ("theory", "moments", "linear_sde", "nonlinear_sde", "particles", "correlated_moments")
-# What the verdict needs comes early, so that Ctrl-C keeps it, and too large a job is soon refused.
-_RUN_ORDER = ("theory", "moments", "particles", "correlated_moments", "linear_sde", "nonlinear_sde")
 _COMPARED_MODES = 256
 
 
@@ -30,6 +27,10 @@ def validate(
     precision: float = 0.005,
     modes: int | None = None,
     methods: Sequence[str] | None = None,
+    lags: Any = None,
+    distances: Any = None,
+    speeds: Any = None,
+    control: bool = True,
     check_step: bool = False,
     workers: int | None = None,
     progress: bool = True,
@@ -45,41 +46,45 @@ def validate(
     seed : int, optional
         One is drawn and recorded if left out.
     tolerance : float
-        The relative error of the slow-down, and of the spectrum, that counts as holding.
+        The relative error of the slow-down, and of the spectrum, that counts as holding: 0.05
+        is 5%. Here and in `precision`, ``uniform_slowdown`` is first taken off the slow-down.
     precision : float
         The relative standard error of the slow-down that each simulation runs to.
-        Below 0.005 the time steps shrink too.
+        The time steps shrink as far as it needs.
     modes : int, optional
         The SDEs' cutoff and the highest k compared. By default the cutoff is n/2, and spectra
         are compared up to that or 256.
     methods : sequence of str, optional
         Which of ``moments``, ``linear_sde``, ``nonlinear_sde`` and ``correlated_moments`` to run
         beside ``theory`` and ``particles``, which always run. The default is all that apply.
+    lags, distances, speeds : "auto" or array_like, optional
+        Measure correlations in time, in space, and the distribution of speeds too, as
+        :func:`fluctlanes.particles.simulate` does. The first two are compared with the theory.
+    control : bool
+        Use the control variate, which reaches the precision far sooner and has no bias.
     check_step : bool
         Repeat each simulation at half its step, and report ``step_error``.
     workers : int, optional
         Threads; the default is every core. The result does not depend on it.
     progress : bool
-        Show a bar in a terminal or notebook, if the run is long.
+        If the run is long, say how long on standard error, and show a bar in a terminal or
+        notebook.
 
     Returns
     -------
     xarray.Dataset
-        Velocities, slow-downs and spectra along ``method``; ``lna_error`` (theory ÷ particles − 1)
-        with its ``_stderr``; ``verdict``, which is "within", "outside" or "undecided" as the 95%
-        interval lies to the tolerance; ``linearisation_error`` and ``discreteness_error``;
-        ``spectrum_error`` and ``spectrum_within_k``. ``attrs["summary"]`` says it in words.
+        Velocities, slow-downs, shares, spectra and correlations along ``method``, from which
+        ``sel(level="particles")`` selects; ``lna_error`` (theory ÷ particles − 1) with its
+        ``_stderr``; ``verdict``, which is "within", "outside" or "undecided" as the 95% interval
+        lies to the tolerance; ``linearisation_error`` and ``discreteness_error``;
+        ``spectrum_error`` and ``spectrum_within_k``; with `lags`, ``decay_rate_error`` and
+        ``wave_speed_error``; with `distances`, ``pair_correlation_error``. ``attrs["summary"]``
+        says it in words, and ``attrs["left_out"]`` what has no meaning for this model.
 
     Raises
     ------
     InputError
         If the job is too large for the particles.
-
-    Notes
-    -----
-    Select a method with ``result.sel({"method": "particles"})`` or
-    ``result.slowdown.loc["particles"]``. In ``sel(method=...)`` xarray reads ``method`` as its own
-    keyword, and selects nothing.
 
     Examples
     --------
@@ -88,17 +93,25 @@ def validate(
     'within'
     """
     check_model(model)
-    tolerance = checks.positive("tolerance", tolerance, 10)
-    precision = checks.number("precision", precision, 1e-5, 0.5)
+    tolerance = checks.positive("tolerance", _share("tolerance", tolerance))
+    precision = checks.number("precision", _share("precision", precision), 1e-5, 0.5)
     cutoff = None if modes is None else checks.count("modes", modes, 1, checks.MAX_MODES)
     compared = cutoff or min(results.default_modes(model), _COMPARED_MODES)
-    chosen = _chosen(model, methods)
+    request = observables.resolve(model, lags, distances, speeds)
+    chosen, left_out = _chosen(model, methods)
+    checks.memory(
+        "The correlations",
+        2 * len(chosen) * request.floats(model, compared),
+        "Ask for fewer lags or modes.",
+    )
     options = {
         "seed": seeds.resolve(seed),
         "tolerance": tolerance,
         "precision": precision,
         "modes": cutoff,
         "methods": chosen,
+        **request.options(),
+        "control": checks.flag("control", control),
         "check_step": checks.flag("check_step", check_step),
     }
     running = {
@@ -106,50 +119,56 @@ def validate(
         "progress": checks.flag("progress", progress),
     }
 
-    runs: dict[str, xr.Dataset] = {}
-    status = dict.fromkeys(chosen, "interrupted")
-    notes: list[str] = []
-    for method in (name for name in _RUN_ORDER if name in chosen):
-        try:
-            with results.quietly():
-                runs[method], more = _solve(method, model, compared, options, running)
-        except FluctlanesError as error:
-            if method == "particles" and isinstance(error, InputError):
-                size = str(error).partition(". ")[0]  # its remedy names options that are not ours
-                raise InputError(
-                    f"The particles cannot run this model, and a verdict needs them. {size}. "
-                    "Use fewer vehicles or modes, a higher rate, or a larger precision."
-                ) from None
-            status[method] = f"failed: {error}"
-            notes.append(f"{method} {status[method]}")
-            continue
-        except KeyboardInterrupt:
-            break
-        # `results.dataset` says once, for all methods, that traffic runs backwards.
-        own = [note for note in results.notes_of(runs[method]) if "runs backwards" not in note]
-        notes += [f"{method}: {note}" for note in own + more]
-        if not runs[method].attrs["complete"]:
-            break
-        status[method] = "ok"
+    # A decay is measured from lag 0, whether or not that was asked for.
+    measured = (
+        request if request.lags is None else request._replace(lags=np.union1d(0, request.lags))
+    )
+    runs, status, notes = solving.solve(model, compared, options | measured.options(), running)
     unfinished = [method for method in chosen if status[method] == "interrupted"]
     if unfinished:
         notes.append(f"Interrupted: this result is incomplete for {', '.join(unfinished)}.")
 
-    variables = compare.stack(model, chosen, runs, compared, check_step)
+    asked = {name: _at_lags(run, request) for name, run in runs.items()}
+    variables = compare.stack(model, chosen, asked, compared, check_step)
     variables |= compare.judge(variables, chosen, tolerance)
-    variables["status"] = ("method", list(status.values()))
-    result = results.dataset(
-        "validate", model, options, variables, {"method": chosen}, notes, not unfinished
-    )
+    if request.lags is not None and "theory" in runs:
+        variables |= dynamics.measure(model, chosen, runs, compared)
+    variables["status"] = ("method", [status[method] for method in chosen])
+    coords = {"method": chosen, "level": ("method", chosen), **request.coordinates()}
+    result = results.dataset("validate", model, options, variables, coords, notes, not unfinished)
     result.attrs["runs"] = json.dumps({name: results.options_of(run) for name, run in runs.items()})
+    left_out += [run.attrs["left_out"] for run in runs.values() if "left_out" in run.attrs]
+    if left_out:
+        result.attrs["left_out"] = " ".join(dict.fromkeys(left_out))
     result.attrs["summary"] = words.summary(result, tolerance)
     return result
 
 
-def _chosen(model: Model, methods: Iterable[str] | None) -> list[str]:
+def _share(name: str, value: float) -> float:
+    """Whoever writes 5 means 5%, not 500%."""
+    if checks.number(name, value) >= 1:
+        raise InputError(
+            f"{name} is {checks.brief(value)}, which is {float(value):.0%}, but must be a share "
+            f"below 1. For {float(value):g}%, give {float(value) / 100:g}."
+        )
+    return value
+
+
+def _at_lags(run: xr.Dataset, request: observables.Request) -> xr.Dataset:
+    if request.lags is None or "lag" not in run.dims:
+        return run
+    return run.isel(lag=slice(-request.lags.size, None))
+
+
+def _chosen(model: Model, methods: Iterable[str] | None) -> tuple[list[str], list[str]]:
+    """The methods to run, and why any that runs by default is left out."""
     if methods is None:
-        applies = model.vehicles % model.lanes == 0
-        return [name for name in METHODS if applies or name != "correlated_moments"]
+        try:
+            linear.comb.teeth(model)
+        except InputError as error:
+            reason = str(error).removesuffix(" Leave them out.")
+            return list(METHODS[:-1]), [f"{METHODS[-1]} is left out. {reason}"]
+        return list(METHODS), []
     if not isinstance(methods, Iterable):
         raise InputError(f"methods is {checks.brief(methods)}, but must be a list of names.")
     names = [methods] if isinstance(methods, str) else methods
@@ -158,23 +177,4 @@ def _chosen(model: Model, methods: Iterable[str] | None) -> list[str]:
         "particles",
         *(checks.choice("a name in methods", name, METHODS) for name in names),
     }
-    return [name for name in METHODS if name in wanted]
-
-
-def _solve(
-    method: str, model: Model, modes: int, options: dict[str, Any], running: dict[str, Any]
-) -> tuple[xr.Dataset, list[str]]:
-    if method == "theory":
-        return theory.predict(model, modes=modes), []
-    if method.endswith("moments"):
-        return moments.stationary(model, modes=modes, correlations=method != "moments"), []
-    seed = seeds.derive(options["seed"], METHODS.index(method))
-    sizing = (model, seed, options["precision"], options["check_step"], method == "particles")
-    if method == "particles":
-        return run_to_precision(particles.simulate, *sizing, modes=modes, replicas=8, **running)
-    linear = method == "linear_sde"
-    if linear:
-        require_stable(model)  # growing modes have no stationary average to report
-    return run_to_precision(
-        spde.simulate, *sizing, modes=options["modes"], replicas=16, linear=linear, **running
-    )
+    return [name for name in METHODS if name in wanted], []
