@@ -10,10 +10,11 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from ..errors import AccuracyWarning, FluctlanesError, InputError
 from ..version import VERSION
-from .options import Option
+from .options import Option, canonical, refuse_ambiguous
 
 INTERRUPTED = 130
 
@@ -22,7 +23,11 @@ app = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    context_settings={
+        "help_option_names": ["-h", "--help"],
+        "max_content_width": 100,
+        "token_normalize_func": lambda name: canonical(name).replace("_", "-"),
+    },
 )
 
 
@@ -61,6 +66,25 @@ def _plain_errors() -> Iterator[None]:
         raise typer.Exit(INTERRUPTED) from None
 
 
+def _command_class(bare: Mapping[str, str]) -> type[TyperCommand]:
+    """Typer has no flag whose value may be left out, so the value is filled in first."""
+
+    class Command(TyperCommand):
+        def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+            filled = []
+            for this, following in zip(args, [*args[1:], "--"], strict=False):
+                if this.startswith("--"):
+                    with _plain_errors():
+                        refuse_ambiguous(this[2:].partition("=")[0])
+                    alone = following.startswith("--") or following == "-h"
+                    if alone and canonical(this[2:]) in bare:
+                        this = f"{this}={bare[canonical(this[2:])]}"
+                filled.append(this)
+            return super().parse_args(ctx, filled)
+
+    return Command
+
+
 def _parameter(name: str, option: Option) -> inspect.Parameter:
     flag = ("--no-" if option.negated else "--") + name.replace("_", "-")
     kind: Any = bool if option.read is None else str | None
@@ -94,7 +118,13 @@ def command(*groups: Mapping[str, Option]) -> Callable[[Callable[..., None]], Ca
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         text = inspect.getdoc(function) or ""
-        app.command(function.__name__, help=text, short_help=text.partition("\n")[0])(run)
+        bare = {name: o.bare for group in groups for name, o in group.items() if o.bare}
+        app.command(
+            function.__name__,
+            cls=_command_class(bare),
+            help=text,
+            short_help=text.partition("\n")[0],
+        )(run)
         return function
 
     return register

@@ -3,24 +3,32 @@
 from __future__ import annotations
 
 import json
+import os
 import re
 import tomllib
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import checks, storage
 from ..errors import InputError
-from .options import MODEL, SOLVER
-from .values import refuse_stray_commas, values
+from .options import MODEL, SOLVER, can_sweep, canonical, refuse_ambiguous, swept
+from .values import choice, listed, refuse_stray_commas
 
 _MAX_BYTES = 2**22
 _OPTIONS = [name for name in SOLVER if name not in ("workers", "progress")]
-_TABLES = {"model": list(MODEL), "grid": list(MODEL), "options": _OPTIONS}
+_FLAGS = MODEL | SOLVER
+_TABLES = {"model": list(MODEL), "options": _OPTIONS, "grid": list(filter(can_sweep, _FLAGS))}
 _PATHS = ("store", "out")
 _TOP = ["solver", "seed", *_PATHS, *_TABLES]
 # What word processors and web pages put in place of plain characters.
-_TYPOGRAPHY = str.maketrans("“”„‘’−\xa0\u202f", '"""\'\'-  ', "\ufeff\u200b\x1a")
+_TYPOGRAPHY = str.maketrans("−\xa0\u202f", "-  ", "\ufeff\u200b\x1a")
+_TOKEN = re.compile(
+    r"""(?P<valid> \#.* | "{3}[\s\S]*?"{3} | '{3}[\s\S]*?'{3} | "(?:\\.|[^"\\\n])*" | '[^'\n]*' )
+    | ["“”„] (?P<double>[^"“”„\n]*) ["“”]
+    | ['‘’] (?P<single>[^'\n]{0,4096}?) ['‘’] (?=[^\S\n]*(?:[,\]}\#\n]|$))
+    | [^\x20-\x7e]""",
+    re.VERBOSE,
+)
 
 
 class Study(NamedTuple):
@@ -48,14 +56,23 @@ def _decode(content: bytes) -> str:
     text = content.decode(json.detect_encoding(content), errors="replace")
     if re.search(r"[\0-\x08]", text) or len(content) > _MAX_BYTES:
         raise InputError("this is not a study. Give a text file in TOML, of at most 4 MiB.")
-    return re.sub(r"\r+\n?", "\n", text).translate(_TYPOGRAPHY)
+    return _TOKEN.sub(_plain, re.sub(r"\r+\n?", "\n", text))
+
+
+def _plain(token: re.Match[str]) -> str:
+    """Undo typography, but never between quotes: a path may hold any of those characters."""
+    if token["double"] is not None:
+        return f'"{token["double"]}"'
+    if token["single"] is not None:
+        return f"'{token['single']}'"
+    return token["valid"] or token[0].translate(_TYPOGRAPHY)
 
 
 def _parse(text: str) -> dict[str, Any]:
     # TOML itself would read [0,5] as two numbers.
     code = re.sub(r"#.*", "", text)
-    for name, inside in re.findall(r"(?m)^[ \t]*([\w.]+)[ \t]*=[ \t]*\[([-+\d\s,;.]*)\]", code):
-        refuse_stray_commas(name.rpartition(".")[2], inside.replace(",\n", ","))
+    for name, inside in re.findall(r"(?m)^[ \t]*([\w.-]+)[ \t]*=[ \t]*\[([-+\d\s,;.]*)\]", code):
+        refuse_stray_commas(canonical(name.rpartition(".")[2]), inside.replace(",\n", ","))
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -75,6 +92,7 @@ def _hint(line: str) -> str:
         "thousands. A list needs brackets: [1, 5].",
         r"\\": "Write a path with / or in single quotes.",
         r"(?i)=\s*(true|false|yes|no|on|off)\s*$": "Write true or false, in lower case.",
+        r"=[^\"']*([%*/^]|\bpi\b)": 'Percentages and arithmetic need quotes: "5%", "pi/25".',
         r"=\s*[A-Za-z]": 'Text needs quotes, as in solver = "particles".',
         r"(?<!\d)\.\d|\d\.(?!\d)": "A decimal point needs a digit on each side, as in 0.5.",
         r"=\s*[^\s\[\"'].*,": "A list needs brackets: [0.1, 1, 10].",
@@ -82,79 +100,91 @@ def _hint(line: str) -> str:
     return next((f" {hint}" for pattern, hint in hints.items() if re.search(pattern, line)), "")
 
 
-def _check_keys(given: Iterable[str], known: list[str], where: str) -> None:
-    for key in given:
-        if key in known:
-            continue
-        homes = [f"[{table}]" for table, keys in _TABLES.items() if key in keys]
-        if key in _TOP:
-            advice = " It belongs at the top of the file, before any [table]."
-        elif homes:
-            advice = f" It belongs under {' or '.join(homes)}."
-        elif key in ("workers", "scheduler", "force", "json"):
-            advice = f" Give --{key} on the command line."
-        else:
-            advice = checks.suggestion(key, known) or f" The keys are {', '.join(known)}."
-        raise InputError(f"unknown key {key[:60]!a} {where}.{advice}")
+def _keyed(table: dict[str, Any], known: list[str], where: str) -> dict[str, Any]:
+    """The table under the keys' own names, each of which must be known."""
+    found = {}
+    for given, value in table.items():
+        refuse_ambiguous(given)
+        key = canonical(given)
+        if key not in known:
+            raise InputError(f"unknown key {given[:60]!a} {where}.{_advice(key, known)}")
+        if key in found:
+            raise InputError(f"{key} is given twice {where}, once as {given[:60]!a}. Keep one.")
+        found[key] = value
+    return found
+
+
+def _advice(key: str, known: list[str]) -> str:
+    if key in _TOP:
+        return " It belongs at the top of the file, before any [table]."
+    if homes := [f"[{table}]" for table, keys in _TABLES.items() if key in keys]:
+        return f" It belongs under {' or '.join(homes)}."
+    if key in ("workers", "scheduler", "force", "json"):
+        return f" Give --{key} on the command line."
+    return checks.suggestion(key, known) or f" The keys are {', '.join(known)}."
 
 
 def _study(document: dict[str, Any], folder: Path) -> Study:
-    _check_keys(document, _TOP, "at the top")
+    document = _keyed(document, _TOP, "at the top")
     for table, known in _TABLES.items():
         if not isinstance(document.setdefault(table, {}), dict):
             raise InputError(f"{table} must be a table: a line [{table}], with its keys below.")
-        _check_keys(document[table], known, f"in [{table}]")
+        document[table] = _keyed(document[table], known, f"in [{table}]")
     if "solver" not in document:
         raise InputError('no solver is named. Begin the file with, say, solver = "particles".')
     if not document["grid"]:
         raise InputError("there is nothing to sweep. Add [grid], with, say, rate = [0.1, 1, 10].")
+    if "seed" in document:
+        if "seed" in document["options"]:
+            raise InputError("seed is given both at the top and in [options]. Keep one.")
+        document["options"]["seed"] = document["seed"]
 
-    parameters = {}
-    for name, value in document["model"].items():
-        if name in document["grid"]:
-            raise InputError(f"{name} is in both [model] and [grid]. Keep one.")
-        if isinstance(value, list):
-            raise InputError(f"{name} is a list. To sweep it, move it from [model] to [grid].")
-        parameters[name] = _as_flag(name, value)
+    parameters, options = (_fixed(document, table) for table in ("model", "options"))
     for name, value in document["grid"].items():
         if isinstance(value, dict):
             raise InputError(f'{name} must be a list, or a range such as "log:0.1:10:5".')
-        parameters[name] = [each for item in _listed(value) for each in _swept(name, item)]
-
-    options = document["options"]
-    if "seed" in document:
-        if "seed" in options:
-            raise InputError("seed is given both at the top and in [options]. Keep one.")
-        options["seed"] = document["seed"]
-    options = {name: _as_flag(name, value) for name, value in options.items()}
-    if isinstance(options.get("initial"), str) and options["initial"].endswith(".nc"):
-        options["initial"] = _path("initial", options["initial"], folder)
+        parameters[name] = [each for item in listed(value) for each in _swept(name, item)]
+    if isinstance(start := options.get("initial"), str) and _names_a_file(start, folder):
+        options["initial"] = _path("initial", start, folder)
     paths = {key: _path(key, value, folder) for key, value in document.items() if key in _PATHS}
-    return Study(_as_flag("solver", document["solver"]), parameters, options, paths)
+    solver = document["solver"]
+    solver = choice("solver", solver) if isinstance(solver, str) else solver
+    return Study(solver, parameters, options, paths)
 
 
-def _listed(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
+def _fixed(document: dict[str, Any], table: str) -> dict[str, Any]:
+    for name, value in document[table].items():
+        if name in document["grid"]:
+            raise InputError(f"{name} is in both [{table}] and [grid]. Keep one.")
+        if isinstance(value, list) and can_sweep(name):
+            raise InputError(f"{name} is a list. To sweep it, move it from [{table}] to [grid].")
+    return {name: _as_flag(name, value) for name, value in document[table].items()}
 
 
 def _swept(name: str, item: Any) -> list[Any]:
-    if not isinstance(item, str):
-        return [item]
-    if name != "kernel" and re.fullmatch(r"\s*\d+,\d+\s*", item):  # a list would be in brackets
-        return [_as_flag(name, item)]
-    return _listed(values(name, item))
+    read = swept(_FLAGS[name]).read
+    # A list would be in brackets, so a comma between two numbers is a decimal one.
+    if read and isinstance(item, str) and not re.fullmatch(r"\s*[-+]?\d+,\d+\s*%?\s*", item):
+        return listed(read(name, item))
+    return [_as_flag(name, item)]
 
 
 def _as_flag(name: str, value: Any) -> Any:
-    """Text means what it does after the flag of that name."""
-    option = (MODEL | SOLVER).get(name)
-    if not isinstance(value, str):
-        return value
-    return option.read(name, value.strip()) if option and option.read else value.strip()
+    """Text and numbers mean what they do after the flag of that name."""
+    read = _FLAGS[name].read
+    if isinstance(value, list):
+        return [each for item in value for each in listed(_as_flag(name, item))]
+    if read and (isinstance(value, str) or type(value) in (int, float)):
+        return read(name, str(value).strip())
+    return value
+
+
+def _names_a_file(text: str, folder: Path) -> bool:
+    return text.lower().endswith(".nc") or (not text.isalpha() and os.path.isfile(folder / text))
 
 
 def _path(name: str, value: Any, folder: Path) -> str:
-    if not isinstance(value, str) or not value.strip() or not value.isprintable():
+    if not isinstance(value, str) or not value.strip() or re.search(r"[\0-\x1f]", value):
         raise InputError(
             f"{name} is {checks.brief(value)}, but must be a path in quotes, written with /."
         )

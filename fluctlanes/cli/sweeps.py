@@ -15,9 +15,9 @@ import typer
 import fluctlanes as fl
 
 from .app import command
-from .options import MODEL, OUTPUT, SOLVER, Option, word
+from .options import MODEL, OUTPUT, SOLVER, Option, can_sweep, swept
 from .solvers import Flags, read_initial
-from .values import values
+from .values import choice, word
 
 _SOLVERS = {
     "validate": "validate",
@@ -27,10 +27,7 @@ _SOLVERS = {
     "particles": "particles.simulate",
     "spde": "spde.simulate",
 }
-_SWEPT = {
-    name: option._replace(read=values, metavar=f"{option.metavar},...")
-    for name, option in MODEL.items()
-}
+_SWEPT = {name: swept(option) for name, option in MODEL.items()}
 _WHERE = {
     "store": Option(word, "DIR", "Keep each finished point here, and reuse those already there."),
     "scheduler": Option(word, "ADDRESS", "Run on this Dask cluster, such as tcp://node1:8786."),
@@ -39,25 +36,31 @@ _WHERE = {
     ),
     "progress": SOLVER["progress"],
 }
-_OPTIONS = {name: option for name, option in SOLVER.items() if name not in _WHERE}
+_OPTIONS = {
+    name: swept(option) if can_sweep(name) else option
+    for name, option in SOLVER.items()
+    if name not in _WHERE
+}
 _PATIENCE = 10  # seconds to wait for a scheduler
 
 
 @command(
-    {"solver": Option(word, "<SOLVER>", f"One of {', '.join(_SOLVERS)}.")},
+    {"solver": Option(choice, "<SOLVER>", f"One of {', '.join(_SOLVERS)}.")},
     _SWEPT,
     _OPTIONS,
     {**_WHERE, **OUTPUT},
 )
 def sweep(named: Flags, parameters: Flags, options: Flags, wishes: Flags) -> None:
-    """Run a solver over a grid of model parameters.
+    """Run a solver over a grid of parameters or numerical options.
 
-    A parameter with a list or a range is swept. A range is lin:FIRST:LAST:COUNT or
+    Whatever is given a list or a range is swept. A range is lin:FIRST:LAST:COUNT or
     log:FIRST:LAST:COUNT. The solver takes the same options as its own command.
 
     \b
     fluctlanes sweep particles --lanes 2,3 --rate log:0.1:10:5 --store points --out rates.csv
     """
+    for name in [name for name in options if can_sweep(name) and isinstance(options[name], list)]:
+        parameters[name] = options.pop(name)
     _sweep(named["solver"], parameters, options, wishes)
 
 

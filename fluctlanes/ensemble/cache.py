@@ -126,7 +126,7 @@ def _text(value: Any, called: list[Any]) -> str:
     if isinstance(value, Dispatcher | FunctionType):
         if not _in_library(value.__module__):
             called.append(value)
-        return f"{value.__module__}.{value.__qualname__}"
+        return f"{value.__module__}.{getattr(value, '__qualname__', '')}"
     parts: Any
     match value:
         case ModuleType():
@@ -145,8 +145,10 @@ def _text(value: Any, called: list[Any]) -> str:
             parts = value
         case type():
             parts = [value.__module__, value.__qualname__, *getattr(value, "_fields", ())]
-        case numba.types.BaseTuple():  # the name of its type leaves out the fields' order
-            parts = [getattr(value, "instance_class", None), *value.types]
+        case numba.types.BaseTuple(
+            types=members
+        ):  # the name of its type leaves out the fields' order
+            parts = [getattr(value, "instance_class", None), *members]
         case numba.types.Dispatcher():
             parts = [value.dispatcher]
         case numba.types.Type():

@@ -13,19 +13,20 @@ from numba.core import cgutils
 from . import cache
 
 F = TypeVar("F", bound=Callable[..., Any])
+_DISABLED = getattr(numba.config, "DISABLE_JIT", False)
 
 
 def _compiler(**options: Any) -> Callable[[F], F]:
     # Without Numba's runtime a loop cannot allocate, and pays for no reference counts.
     # An option left unset would be taken from whichever caller was compiled first.
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False, "forceinline": False} | options
+    defaults: dict[str, Any] = {"nogil": True, "_nrt": False, "forceinline": False}
 
     def decorate(function: F) -> F:
-        if numba.config.DISABLE_JIT:
+        if _DISABLED:
             return function
         if function.__closure__:
             function.__qualname__ = cache.closure_name(function)
-        dispatcher = numba.njit(**options)(function)
+        dispatcher: Any = numba.njit(error_model="numpy", **defaults | options)(function)
         with contextlib.suppress(RuntimeError, OSError):  # with no folder, each process compiles
             dispatcher._cache = cache.Cache(dispatcher)
         return dispatcher
@@ -44,7 +45,7 @@ vectorised = _compiler(fastmath={"contract", "reassoc", "nsz", "arcp"})
 
 def intrinsic(plain: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
     """Numba's `intrinsic`, with the Python function that replaces it under NUMBA_DISABLE_JIT."""
-    return (lambda _: plain) if numba.config.DISABLE_JIT else numba.extending.intrinsic
+    return (lambda _: plain) if _DISABLED else numba.extending.intrinsic
 
 
 @intrinsic(lambda array, index: None)
