@@ -63,8 +63,13 @@ MOST_WILLING = 2.0
 
 
 def willingness(z: Any, exp: Any = np.exp) -> Any:
-    """g(z), the factor on a move's rate. Compiled loops and SymPy pass their own `exp`."""
+    """g(z), the factor on a move's rate. SymPy passes its own `exp`."""
     return 2 / (1 + exp(-z))
+
+
+def least_pull(factor: float) -> float:
+    """The z at which the willingness reaches this factor."""
+    return math.log((factor + 1e-300) / (2 - factor))
 
 
 def _willingness_slopes(z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -6,9 +6,10 @@ import sympy
 from support import SHAPES, unwarned
 
 import fluctlanes as fl
+from fluctlanes import linear
 from fluctlanes.kernels import shape_of
 from fluctlanes.linear.series import sum_from_one
-from fluctlanes.particles import neighbours
+from fluctlanes.particles import kernel_table
 
 S = np.array([0, 1e-6, 0.3, 0.99, 1.7, 9.0])
 OMEGA = np.array([1e-2, 0.7, -3.0, 19.0, 41.0, 1e3, 1e6])
@@ -229,12 +230,14 @@ def test_kernel_text_is_never_run(tmp_path):
 @pytest.mark.parametrize("kernel", ["gaussian", "triangular", "(1+s)**-4"])
 def test_particle_table_meets_its_tolerance(kernel):
     model = fl.Model(vehicles=40, m=2.5, kernel=kernel)
-    table = neighbours.table(model)
+    table = kernel_table.table(model)
     gap = np.random.default_rng(1).uniform(0, table.reach, 500)
     piece = table.pieces[np.searchsorted(table.pieces[:, 1], gap, "right")]
     value = np.polynomial.polynomial.polyval(gap - piece[:, 0], piece[:, 2:].T, tensor=False)
     exact = SHAPES[kernel]((gap[:, None] + 2 * np.pi * np.arange(2000)) / model.alpha).sum(1)
-    assert np.abs(value / table.contact - exact).max() < neighbours.TOLERANCE * SHAPES[kernel](0)
+    assert np.abs(value / linear.contact(model) - exact).max() < kernel_table.TOLERANCE * SHAPES[
+        kernel
+    ](0)
 
 
 @pytest.mark.parametrize(

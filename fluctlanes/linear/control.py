@@ -33,9 +33,10 @@ def quadratic_form(model: Model, k: ArrayLike, forms: np.ndarray) -> np.ndarray:
     return vectors @ (vectors.T @ forms @ vectors / (rates[..., None] + rates[:, None])) @ vectors.T
 
 
-def for_means(model: Model, k: ArrayLike) -> np.ndarray:
-    """X_k of each lane's lag and then share, as (o, k, a, b)."""
-    return quadratic_form(model, k, means.weights(model).matrices(kernel.coefficients(model, k)))
+def for_means(model: Model, k: ArrayLike, count: int | None = None) -> np.ndarray:
+    """X_k of each lane's lag and then share, or of the first `count` of those, as (o, k, a, b)."""
+    forms = means.weights(model).matrices(kernel.coefficients(model, k))
+    return quadratic_form(model, k, forms[:count])
 
 
 def for_spectra(model: Model, k: ArrayLike) -> np.ndarray:

@@ -1,6 +1,7 @@
-"""Which vehicles change lane, and when.
+"""Which vehicles change state, and when.
 
-Lane changes do not depend on positions. They are drawn by vehicle and in continuous time, so
+Every vehicle attempts moves at one rate that bounds them all, in continuous time; an attempt that
+is not needed changes nothing. Unless the road is informed, the moves do not depend on positions, so
 every method and every step sees the same ones for the same seed.
 """
 
@@ -11,57 +12,104 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import linear
+from .. import road as roads
 from ..ensemble.jit import inlined, prefetch
 from ..model import Model
+from . import snapshots
 
 
 class Changes(NamedTuple):
-    lane: np.ndarray  # of each vehicle
+    state: np.ndarray  # of each vehicle
     next_attempt: np.ndarray  # (1,), a time
-    mean_wait: float  # between attempts, on the whole road
-    draws: int  # if not 0: each step, redraw every vehicle's lane this many times instead
+    rate: float  # of attempts, on the whole road
+    chances: np.ndarray  # (state, exit): the cumulative chance that an attempt picks each move
+    targets: np.ndarray  # (state, exit + 1): where each leads; the last is to stay
+    draws: int  # if not 0: each step, redraw every vehicle's state this many times instead
     cumulative: np.ndarray  # (from, to): cumulative probabilities of one such draw
     movers: np.ndarray  # vehicles touched by the latest `draw`
     listed: np.ndarray  # marks, to list each once
-    picks: np.ndarray  # scratch: twice an attempt's vehicle, plus its direction
+    picks: np.ndarray  # scratch: an attempt's vehicle, plus a uniform fraction
+
+
+class Brief(NamedTuple):
+    """The vehicles in short-lived states, which make attempts of their own at a higher rate."""
+
+    states: np.ndarray  # whether each is short-lived
+    rate: float  # for each vehicle
+    vehicles: np.ndarray
+    count: np.ndarray  # (1,)
+
+
+def _bounds(model: Model) -> tuple[np.ndarray, np.ndarray]:
+    """The most that each move's rate can be, as (state, exit), and which states are brief."""
+    road, exits = roads.of(model), snapshots.exits(model)
+    rates = road.rates * np.where(road.sensing.any(1) | (road.lure != 0), roads.MOST_WILLING, 1)
+    bounds = np.append(rates, 0.0)[exits]
+    return bounds, bounds.sum(1) > 2 * bounds[: model.lanes].sum(1).max()
+
+
+def attempts(model: Model) -> float:
+    """How often a vehicle attempts a move, apart from leaving a brief state."""
+    bounds, brief = _bounds(model)
+    return float(bounds[~brief].sum(1).max())
 
 
 def prepare(
-    model: Model, lane: np.ndarray, rng: np.random.Generator, dt: float, halved: bool
-) -> Changes:
-    """The lane changes of a run at step dt (0 for event-driven), or of its twin at dt/2."""
-    attempts = model.rate * min(model.lanes - 1, 2)
-    mean_wait = 1 / (attempts * model.vehicles) if attempts else np.inf
+    model: Model, state: np.ndarray, rng: np.random.Generator, dt: float, halved: bool
+) -> tuple[Changes, Brief]:
+    """The moves of a run at step dt (0 for event-driven), or of its twin at dt/2."""
+    road, (bounds, brief), usual = roads.of(model), _bounds(model), attempts(model)
     # With many attempts a step, drawing their outcome keeps a step O(N). Half steps are drawn
     # so that the twin can use the same numbers.
-    draws = 0 if attempts * dt <= 1 else 1 if halved else 2
-    mu, vectors = linear.lane_basis.modes(model)
-    cumulative = np.cumsum(vectors * np.exp(-mu * dt / 2) @ vectors.T, axis=1)
-    cumulative[:, -1] = 2.0
-    return Changes(
-        lane.astype(np.uint8),
-        np.array([mean_wait * (rng.standard_exponential() + 1e-300)]),
-        mean_wait,
+    draws = 0 if usual * dt <= 1 or road.informed else 1 if halved else 2
+    cumulative = np.full((road.states, road.states), 2.0)
+    if draws:
+        step = linear.lyapunov.propagator(road.generator(), np.array([dt / 2]))[0]
+        cumulative[:, :-1] = np.cumsum(step.T, axis=1)[:, :-1]
+    hurried = float(bounds.sum(1).max())
+    waiting = np.flatnonzero(brief[state]) if brief.any() else np.zeros(0, int)
+    total = usual * model.vehicles + hurried * waiting.size
+    changes = Changes(
+        state.astype(np.uint8),
+        np.array([(rng.standard_exponential() + 1e-300) / total if total else np.inf]),
+        usual * model.vehicles,
+        np.cumsum(bounds, axis=1) / np.where(brief, hurried, usual or 1.0)[:, None],
+        np.c_[np.append(road.target, 0)[snapshots.exits(model)], range(road.states)].astype(np.uint8),
         draws,
         cumulative,
-        np.empty(lane.size, np.uint32),
-        np.zeros(lane.size, np.bool_),
-        np.empty(128, np.int64),
+        np.empty(state.size, np.uint32),
+        np.zeros(state.size, np.bool_),
+        np.empty(128),
     )
+    listed = np.zeros(state.size if brief.any() else 0, np.uint32)
+    listed[: waiting.size] = waiting
+    return changes, Brief(brief, hurried, listed, np.array([waiting.size]))
+
+
+@inlined
+def chosen_exit(changes: Changes, state: int, chance: float) -> int:
+    """Branches here would be unpredictable."""
+    choice = 0
+    for i in range(changes.chances.shape[1]):
+        choice += chance >= changes.chances[state, i]
+    return choice
 
 
 @inlined
 def draw(changes: Changes, rng: np.random.Generator, until: float) -> int:
-    """Bring `lane` up to this time. Returns how many of `movers` may have changed lane."""
-    lane, movers, listed = changes.lane, changes.movers, changes.listed
-    vehicles, lanes = lane.size, len(changes.cumulative)
+    """Bring `state` up to this time. Returns how many of `movers` may have changed.
+
+    Without `draws`, it is for roads that have no brief states and are not informed.
+    """
+    state, movers, listed = changes.state, changes.movers, changes.listed
+    vehicles = state.size
     if changes.draws:
         for _ in range(changes.draws):
             for i in range(vehicles):
                 chance, new = rng.random(), np.int64(0)
-                for threshold in changes.cumulative[lane[i]]:
+                for threshold in changes.cumulative[state[i]]:
                     new += chance >= threshold
-                lane[i] = new
+                state[i] = new
                 movers[i] = i
         return vehicles
 
@@ -69,24 +117,21 @@ def draw(changes: Changes, rng: np.random.Generator, until: float) -> int:
     time = changes.next_attempt[0]
     while time <= until:
         # Attempts are drawn in bunches, so that on a long ring their vehicles load meanwhile.
-        drawn = 0
+        drawn, wait = 0, 1 / changes.rate
         while time <= until and drawn < changes.picks.size:
-            changes.picks[drawn] = pick = int(rng.random() * (2 * vehicles))
-            time += changes.mean_wait * rng.standard_exponential()
-            prefetch(lane, pick >> 1)
-            prefetch(listed, pick >> 1)
+            changes.picks[drawn] = pick = rng.random() * vehicles
+            time += wait * rng.standard_exponential()
+            prefetch(state, int(pick))
+            prefetch(listed, int(pick))
             drawn += 1
         for pick in changes.picks[:drawn]:
-            vehicle = np.uint32(pick >> 1)
-            old = np.int64(lane[vehicle])
-            new = 1 - old if lanes == 2 else old + 2 * (pick & 1) - 1
-            # An attempt to leave the road changes nothing. Branches here would be unpredictable.
-            allowed = (new >= 0) & (new < lanes)
-            lane[vehicle] = new if allowed else old
+            vehicle = np.uint32(pick)
+            old = state[vehicle]
+            state[vehicle] = new = changes.targets[old, chosen_exit(changes, old, pick - vehicle)]
             if count < vehicles:
                 movers[count] = vehicle
-            count += allowed & ~listed[vehicle]
-            listed[vehicle] |= allowed
+            count += (new != old) & ~listed[vehicle]
+            listed[vehicle] |= new != old
     changes.next_attempt[0] = time
     for vehicle in movers[:count]:
         listed[vehicle] = False

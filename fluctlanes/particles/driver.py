@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import checks, linear, results
+from .. import checks, observables, results, road
 from ..ensemble import continuation, seeds, statistics, threads, timing
 from ..errors import InputError
 from ..model import Model, check_model
 from . import cells, start, steps, summary
-from .replica import Plan, Record, Replica, sample_interval
+from .observers import control as control_variate
+from .plan import Plan
+from .replica import Record, Replica
 
 METHODS = ("split", "exact", "euler")
 _DEFAULT_MODES = 128
@@ -32,11 +34,15 @@ def simulate(
     save_every: float | None = None,
     initial: Any = "equispaced",
     settled_start: bool = False,
+    control: bool = True,
+    lags: Any = None,
+    distances: Any = None,
+    speeds: Any = None,
     check_step: bool = False,
     workers: int | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
-    """Simulate the vehicles, and measure velocities and the spectrum.
+    """Simulate the vehicles, and measure velocities, spectra and, if asked, correlations.
 
     Parameters
     ----------
@@ -52,8 +58,8 @@ def simulate(
         Fixes the result bit for bit, for any `workers`. One is drawn and recorded if left out.
     method : {"split", "exact", "euler"}
         ``split`` alternates driving with exact lane-change probabilities, and is of weak order
-        2 in `dt`. ``exact`` is event-driven, has no step bias, and needs the exponential kernel.
-        ``euler`` is the paper's scheme, of weak order 1.
+        2 in `dt`. ``exact`` is event-driven, has no step bias, and needs the exponential kernel
+        and the paper's road. ``euler`` is the paper's scheme, of weak order 1.
     dt : float, optional
         The step. The default keeps the bias of ``split`` under 0.3% of the slow-down;
         for ``euler`` it is 0.001, or less where the model is faster.
@@ -69,6 +75,15 @@ def simulate(
     settled_start : bool
         The arrays in `initial` are samples of the stationary state, and need no burn-in.
         A result knows this of itself.
+    control : bool
+        Sharpen the averages with a control variate, which adds no bias. It is left out where the
+        run is not stationary or it does not pay; ``attrs["controlled"]`` says which happened.
+    lags : "auto" or array_like, optional
+        Rising times, up to half the duration, at which to correlate each mode with itself.
+    distances : "auto" or array_like, optional
+        Rising edges, from 0 to 2π, of the bins of the pair correlation and the headways.
+    speeds : "auto" or array_like, optional
+        Rising edges of the bins of the vehicles' speeds.
     check_step : bool
         Repeat the run at dt/2 with the same lane changes, and report ``step_error``.
     workers : int, optional
@@ -79,46 +94,51 @@ def simulate(
     Returns
     -------
     xarray.Dataset
-        ``velocity``, ``slowdown``, ``lane_velocity``, ``lane_slowdown`` and ``spectrum``, each
-        with its ``_stderr``; ``final_position`` and ``final_lane``; and with `save_every`,
-        ``position`` and ``vehicle_lane``. After Ctrl-C it holds what was measured so far, and
-        ``attrs["complete"]`` is 0.
+        ``velocity``, ``slowdown``, ``lane_velocity``, ``lane_slowdown``, ``lane_share``,
+        ``spectrum``, ``lane_covariance`` and ``lane_covariance_imag``; as asked,
+        ``time_correlation_real`` and ``_imag``, ``pair_correlation``, ``headway_density`` and
+        ``speed_density``; each with its ``_stderr``. Also ``uniform_slowdown``, ``final_position``
+        and ``final_lane``; with `save_every`, ``position`` and ``vehicle_lane``; and where changes
+        take time, ``final_state`` and ``vehicle_state``. After Ctrl-C it holds what was measured
+        so far, and ``attrs["complete"]`` is 0.
 
     Examples
     --------
     >>> run = fl.particles.simulate(fl.Model(), duration=2000, seed=1)
-    >>> print(f"{run.slowdown:.3f} +/- {run.slowdown_stderr:.4f}")
-    0.065 +/- 0.0001
+    >>> print(f"{run.slowdown:.3f} +/- {run.slowdown_stderr:.5f}")
+    0.065 +/- 0.00003
     """
     check_model(model)
-    method = checks.choice("method", method, METHODS)
-    if method == "exact" and model.kernel != "exponential":
-        raise InputError(
-            f"method 'exact' needs kernel='exponential', not {checks.brief(model.kernel)}. "
-            "Use method='split', with check_step=True to measure its bias."
-        )
-    check_step = checks.flag("check_step", check_step)
-    if check_step and method == "exact":
-        raise InputError("method 'exact' has no step to check. Leave check_step out.")
+    check_step, control = checks.flag("check_step", check_step), checks.flag("control", control)
+    method = _checked_method(model, method, check_step)
     workers, progress = threads.resolve_workers(workers), checks.flag("progress", progress)
+    request = observables.resolve(model, lags, distances, speeds)
     begin = start.resolve(model, initial, checks.flag("settled_start", settled_start))
     replicas, settled = continuation.replicas_for(begin, replicas, 8)
     begin, seed = dataclasses.replace(begin, settled=settled), seeds.resolve(seed)
     if modes is None:
         modes = min(results.default_modes(model), _DEFAULT_MODES)
     modes = checks.count("modes", modes, 0, checks.MAX_MODES)
-    dt, notes = steps.resolve(model, method, dt)
+    dt, notes = steps.resolve(model, method, dt, request.longest_lag() > 0, check_step)
     needed = 0.0 if begin.settled else timing.default_burn_in(model, dt, begin.smooth)
     burn_in = needed if burn_in is None else burn_in
     if duration is None:
-        duration = timing.default_duration(
-            model, dt, replicas, model.vehicles * steps.cost(model, method)
-        )
+        cost = model.vehicles * steps.cost(model, method)
+        duration = timing.default_duration(model, dt, replicas, cost)
+        duration = max(duration, timing.round_up(8 * request.longest_lag()))
     schedule = timing.checked_schedule(dt, burn_in, duration, save_every)
-    plan = Plan(model, method, schedule, modes, replicas, begin.noise_seed(seed), begin)
+    observables.check_duration(request, schedule.duration)
+    plan = Plan(model, method, schedule, modes, replicas, begin.noise_seed(seed), begin, request)
     _check_size(plan, runs=1 + check_step)
+    if control and begin.stationary(model, schedule) and control_variate.available(model):
+        plan = plan._replace(control=True)
 
-    variables, coords, more_notes, complete, measured = _run(plan, check_step, workers, progress)
+    record, halved, ends, complete = _run(plan, check_step, workers, progress)
+    controlled, measured = summary.uses_control(plan, record), record.time.sum(1)
+    variables, more_notes = summary.estimates(plan, record, controlled)
+    if halved and complete:
+        variables |= summary.step_error(plan, record, halved, controlled)
+    frames, coords = summary.frames(plan, record)
     options = {
         **schedule._asdict(),
         "dt": None if method == "exact" else dt,
@@ -127,23 +147,44 @@ def simulate(
         "seed": seed,
         "method": method,
         **begin.options(),
+        "control": control,
+        **request.options(),
         "check_step": check_step,
     }
-    notes = [*begin.notes, *notes, *more_notes]
+    interrupted = [] if complete else [timing.interrupted_note(schedule, measured)]
     result = results.dataset(
-        "particles.simulate", model, options, variables, coords, notes, complete
-    )
+        "particles.simulate",
+        model,
+        options,
+        variables | frames | begin.record() | ends,
+        coords | request.coordinates(),
+        [*interrupted, *begin.notes, *notes, *more_notes],
+        complete,
+    ).assign_attrs(controlled=int(controlled))
     return continuation.ending(schedule, measured, needed, result)
+
+
+def _checked_method(model: Model, method: str, check_step: bool) -> str:
+    method = checks.choice("method", method, METHODS)
+    if method == "exact" and not steps.has_fast_engine(model, method):
+        wanted, given = "kernel='exponential'", checks.brief(model.kernel)
+        if not road.of(model).plain:
+            wanted, given = "the paper's road", road.departures(model)
+        raise InputError(
+            f"method 'exact' needs {wanted}, not {given}: only there is driving solved exactly. "
+            "Use method='split', with check_step=True to measure its bias."
+        )
+    if check_step and method == "exact":
+        raise InputError("method 'exact' has no step to check. Leave check_step out.")
+    return method
 
 
 def _check_size(plan: Plan, runs: int) -> None:
     model, schedule = plan.model, plan.schedule
     time = schedule.burn_in + schedule.duration
-    count = time / schedule.dt
-    if plan.method == "exact":
-        count += 2 * model.rate * model.vehicles * time
+    moves = steps.moves_per_vehicle(model, plan.method, schedule.dt)
     checks.work(
-        count,
+        time / schedule.dt + time * moves * (model.vehicles if plan.method == "exact" else 1),
         model.vehicles * plan.replicas * runs**2,
         f"Shorten duration ({schedule.duration:g}) or burn_in ({schedule.burn_in:g}), or use "
         "fewer vehicles or replicas.",
@@ -154,38 +195,46 @@ def _check_size(plan: Plan, runs: int) -> None:
         "Raise save_every, or use fewer replicas.",
     )
     state = 6 * model.vehicles + 1.5 * cells.slots(model) + 2000
-    blocks = statistics.blocks_per_replica(plan.replicas) * model.lanes * (plan.modes + 3)
+    blocks = statistics.blocks_per_replica(plan.replicas)
     checks.memory(
         f"{plan.replicas} replica(s) of {model.vehicles:,} vehicles with {plan.modes} modes",
-        (state + blocks) * plan.replicas * runs,
+        (state + blocks * model.lanes * (plan.modes + 3)) * plan.replicas * runs,
         "Use fewer replicas, vehicles or modes.",
+    )
+    checks.memory(
+        f"The correlations of {plan.replicas} replica(s)",
+        3 * blocks * plan.replicas * plan.request.floats(model, plan.modes),
+        "Ask for fewer lags, distances or modes.",
     )
 
 
 def _run(
     plan: Plan, check_step: bool, workers: int, progress: bool
-) -> tuple[results.Variables, dict[str, np.ndarray], list[str], bool, np.ndarray]:
-    interval = sample_interval(plan)
-    record = Record(plan, states=True)
-    replicas = [Replica(plan, record, i, interval, halved=False) for i in range(plan.replicas)]
-    twins = []
-    if check_step:
-        halved = Record(plan, states=False)
-        twins = [Replica(plan, halved, i, interval, halved=True) for i in range(plan.replicas)]
+) -> tuple[Record, Record | None, results.Variables, bool]:
+    """The run's record, its twin's at half the step, the final state, and whether it finished."""
+    records = [Record(plan, twin) for twin in (False, True)[: 1 + check_step]]
+    replicas = [
+        Replica(plan, record, index, halved=bool(twin))
+        for twin, record in enumerate(records)
+        for index in range(plan.replicas)
+    ]
     replicas[0].compile()
-    complete = threads.run([r.run() for r in replicas + twins], workers, progress, "particles")
-    if not record.time.any():
+
+    def go_on() -> bool:
+        return threads.run([each.turns() for each in replicas], workers, progress, "particles")
+
+    complete = go_on()
+    if plan.control and complete:  # that was the control's trial
+        if not summary.control_pays(plan, records[0]):
+            for record in records:
+                record.control = None
+        complete = go_on()
+    if not records[0].time.any():
         raise KeyboardInterrupt  # still burning in: there is nothing to keep
 
-    variables, notes = summary.estimates(plan, record)
-    if check_step and complete:
-        variables |= summary.step_error(plan, record, halved)
-    frames, coords = summary.frames(plan, record)
-    star = linear.equispaced_velocity(plan.model)
-    x, lane = zip(*(replica.state(star) for replica in replicas), strict=True)
-    variables |= frames | plan.start.record()
-    variables["final_position"] = (("replica", "vehicle"), np.array(x))
-    variables["final_lane"] = (("replica", "vehicle"), np.array(lane))
-    if not complete:
-        notes.insert(0, timing.interrupted_note(plan.schedule, record.time.sum(1)))
-    return variables, coords, notes, complete, record.time.sum(1)
+    x, state = map(
+        np.array, zip(*(each.state() for each in replicas[: plan.replicas]), strict=True)
+    )
+    dims = ("replica", "vehicle")
+    ends = {"final_position": (dims, x), **summary.states(plan, "final", dims, state)}
+    return records[0], records[1] if check_step else None, ends, complete

@@ -1,4 +1,4 @@
-"""The `split` and `exact` methods for the exponential kernel.
+"""The fast engine: `split` and `exact` for the exponential kernel on the paper's road.
 
 Between lane changes, y = exp(−x/α) obeys the linear system dy/dt = (c/α)(S − σ) y in the frame
 moving at V*, where S sums over the vehicles ahead and σ is its eigenvalue on an equispaced lane.
@@ -13,14 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import linear
-from ..ensemble.jit import compiled, drawing, inlined
+from ..ensemble.jit import compiled, drawing, inlined, vectorised
 from ..model import Model
 from . import cells as store
 from . import changes as lane_changes
-from . import spectrum
+from . import elementary
 from .cells import Cells
 from .changes import Changes
-from .spectrum import Sampler
+from .snapshots import Snapshots
 
 _HORIZON = 26.0  # in α: a vehicle further ahead slows its follower by under 1e-11 c
 _REVIEW = 64  # passes between looks at the densest cluster
@@ -36,12 +36,12 @@ class Flow(NamedTuple):
     occupancy: np.ndarray  # ∫ count dt of each lane
 
 
-class Road:
+class Engine:
     """One replica."""
 
     def __init__(self, model: Model, x: np.ndarray, changes: Changes, dt: float) -> None:
         self._changes = changes
-        self._cells = store.prepare(model, x, changes.lane)
+        self._cells = store.prepare(model, x, changes.state)
         sigma = 1 / math.expm1(min(1 / model.m, 700))
         rate = linear.contact(model) / model.alpha
         span = 1.5 if dt else 0.15
@@ -51,8 +51,10 @@ class Road:
     def now(self) -> float:
         return float(self._flow.clock[0])
 
-    def advance(self, rng: np.random.Generator, sampler: Sampler, end: float, budget: int) -> None:
-        _advance(self._flow, self._cells, self._changes, sampler, rng, end, budget)
+    def advance(
+        self, rng: np.random.Generator, end: float, budget: int, times: np.ndarray, shots: Snapshots
+    ) -> int:
+        return _advance(self._flow, self._cells, self._changes, rng, end, budget, times, shots)
 
     def _depths(self, lane: int) -> np.ndarray:
         return self._cells.spare_y[: store.unpack(self._cells, lane)]
@@ -64,7 +66,7 @@ class Road:
 
     def positions(self) -> np.ndarray:
         """In the frame moving at V*."""
-        x = np.empty(self._changes.lane.size)
+        x = np.empty(self._changes.state.size)
         for lane in range(self._cells.length.size):
             depth = self._depths(lane)
             x[self._cells.spare_vehicle[: depth.size]] = 2 * np.pi - self._flow.alpha * depth
@@ -142,44 +144,63 @@ def _longest_pass(flow: Flow, cells: Cells) -> float:
     return flow.span / (flow.rate * densest)
 
 
+@vectorised
+def _unscale(flow: Flow, x: np.ndarray, lag: np.ndarray, fronts: np.ndarray) -> None:
+    contact = flow.rate * flow.alpha
+    for i in range(x.size):
+        lag[i] = contact * (lag[i] / x[i] - flow.sigma)
+        x[i] = 2 * math.pi - flow.alpha * (fronts[i] + elementary.log(x[i]))
+
+
+@inlined
+def _snapshot(flow: Flow, cells: Cells, shots: Snapshots, row: int) -> None:
+    x, lag, fronts, i = shots.x[row], shots.lag[row], cells.spare_y, np.uint64(0)
+    shrink = 1 / cells.top
+    for lane in range(cells.length.size):
+        ahead = _sums_at_front(cells, lane)[0]
+        for cell in range(cells.per_lane):
+            bucket = lane * cells.per_lane + cell
+            for slot in range(cells.start[bucket], cells.stop[bucket]):
+                x[i], lag[i], fronts[i] = cells.y[slot], ahead, cell * cells.width
+                ahead += x[i]
+                i += store.ONE
+            ahead *= shrink
+        shots.bounds[row, lane + 1] = i
+    _unscale(flow, x, lag, fronts)
+
+
 @drawing
 def _advance(
     flow: Flow,
     cells: Cells,
     changes: Changes,
-    sampler: Sampler,
     rng: np.random.Generator,
     end: float,
     budget: int,
-) -> None:
-    """Run until `end`, or until about `budget` passes are spent."""
+    times: np.ndarray,
+    shots: Snapshots,
+) -> int:
+    """Run until `end`, or until about `budget` passes are spent. Returns the snapshots taken."""
     now, steps, longest, review = flow.clock[0], flow.clock[1], flow.clock[2], flow.clock[3]
-    sample_time = spectrum.next_time(sampler)
-    while now < end and budget > 0:
+    taken = 0
+    while (now < end or taken < times.size) and budget > 0:
         if review <= 0:
             longest, review = _longest_pass(flow, cells), _REVIEW
         # Strang splitting: all the changes of a step happen at its middle.
         change_time = (steps + 0.5) * flow.dt if flow.dt else changes.next_attempt[0]
-        target = min(end, change_time, sample_time, now + longest)
+        shot_time = times[taken] if taken < times.size else np.inf
+        target = min(end, change_time, shot_time, now + longest)
         _drive(flow, cells, target - now)
         now = target
         budget -= 1
         review -= 1
-        if now >= sample_time:
-            for lane in range(cells.length.size):
-                # The k = 0 mode needs only the number of vehicles, not where they are.
-                if sampler.sums.shape[1] > 1:
-                    store.unpack(cells, lane)
-                x = cells.spare_y[: cells.length[lane]]
-                for i in range(x.size):
-                    x[i] *= flow.alpha
-                spectrum.add_lane(sampler, lane, x, changes.lane.size)
-            sampler.taken[0] += 1
-            sample_time = spectrum.next_time(sampler)
-            budget -= 8 + sampler.sums.shape[1] // 4
+        if now >= shot_time:
+            _snapshot(flow, cells, shots, taken)
+            taken += 1
         if now >= change_time:
             steps += 1
             count = lane_changes.draw(changes, rng, steps * flow.dt if flow.dt else now)
-            store.change_lanes(cells, changes.movers[:count], changes.lane)
-            budget -= 16 * count // changes.lane.size
+            store.change_lanes(cells, changes.movers[:count], changes.state)
+            budget -= 16 * count // changes.state.size
     flow.clock[0], flow.clock[1], flow.clock[2], flow.clock[3] = now, steps, longest, review
+    return taken

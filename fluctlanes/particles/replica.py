@@ -1,140 +1,164 @@
-"""Takes one replica through its schedule, and keeps what is measured."""
+"""Takes one replica through its schedule: its engine steps, and the observers look."""
 
 from __future__ import annotations
 
 import heapq
-import math
+import threading
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import linear
-from ..ensemble import seeds, statistics
-from ..ensemble.timing import Schedule
-from ..model import Model
+from .. import road as roads
+from ..ensemble import seeds
 from . import changes as lane_changes
-from . import exponential, general, spectrum, steps
-from .start import Start
+from . import exponential, general, observers, snapshots, steps
+from .observers import Control, Observer
+from .plan import Plan
 
 _TURN = 3e7  # nanoseconds of work between yields, roughly
-
-
-class Plan(NamedTuple):
-    model: Model
-    method: str
-    schedule: Schedule
-    modes: int
-    replicas: int
-    seed: int
-    start: Start
+_TRIAL = 1 / 16  # of the duration: after it, a control that does not pay is dropped
+_TRIAL_PIECES = 48  # over all replicas
 
 
 class Record:
-    """What all replicas measure; each writes only its own row."""
+    """What all replicas measure; each writes only its own row. A twin's has only the means."""
 
-    def __init__(self, plan: Plan, states: bool) -> None:
-        model, replicas = plan.model, plan.replicas
-        blocks = (replicas, statistics.blocks_per_replica(replicas))
-        self.time = np.zeros(blocks)
-        self.lag = np.zeros((*blocks, model.lanes))  # ∫ Σ (V* − v) dt
-        self.occupancy = np.zeros((*blocks, model.lanes))  # ∫ count dt
-        self.samples = np.zeros(blocks)
-        self.spectrum = np.zeros((*blocks, model.lanes, plan.modes + 1))
-        self.saved = np.zeros(replicas, int)
-        frames = (replicas, plan.schedule.saves() if states else 0, model.vehicles)
-        self.position, self.lane = np.zeros(frames), np.zeros(frames, np.int8)
+    def __init__(self, plan: Plan, twin: bool) -> None:
+        model = plan.model
+        self.time = np.zeros(plan.blocks)
+        self.lag = np.zeros((*plan.blocks, model.lanes))  # ∫ Σ (V* − v) dt
+        self.occupancy = np.zeros((*plan.blocks, model.lanes))  # ∫ count dt
+        self.saved = np.zeros(plan.replicas, int)
+        frames = (plan.replicas, 0 if twin else plan.schedule.saves(), model.vehicles)
+        kind = np.min_scalar_type(-roads.of(model).states)
+        self.position, self.state = np.zeros(frames), np.zeros(frames, kind)
+
+        self.control = Control(plan) if plan.control else None
+        self.observers = [] if twin else observers.chosen(plan, self.control)
+        #: So far at the end of each piece of the trial: time, lag, looks and controlled lag.
+        self.trial = np.zeros((plan.replicas, -(-_TRIAL_PIECES // plan.replicas), 4))
+        self._local, self._model = threading.local(), model
+
+    def looking(self) -> list[Observer]:
+        return [self.control, *self.observers] if self.control else self.observers
+
+    def snapshots(self) -> snapshots.Snapshots:
+        """This thread's buffer."""
+        if not hasattr(self._local, "shots"):
+            self._local.shots = snapshots.empty(self._model)
+        return self._local.shots
 
 
-def sample_interval(plan: Plan) -> float:
-    """As often as costs a quarter of the stepping, and at least once in every batch."""
-    model, schedule = plan.model, plan.schedule
-    ratio = spectrum.cost(plan.modes) / steps.cost(model, plan.method)
-    wanted = max(4 * ratio, 1) * (
-        schedule.dt if plan.method == "euler" else steps.default_step(model, "split")
-    )
-    batch = schedule.duration / statistics.batches_per_replica(plan.replicas)
-    return batch / math.ceil(batch / wanted)
+class Stop(NamedTuple):
+    time: float
+    kind: str  # "block" and "piece" end one; "frame" saves one
+    number: int
 
 
 class Replica:
-    def __init__(
-        self, plan: Plan, record: Record, index: int, interval: float, halved: bool
-    ) -> None:
+    def __init__(self, plan: Plan, record: Record, index: int, halved: bool) -> None:
         self._plan, self._record, self._index, self._halved = plan, record, index, halved
-        self._sampler = spectrum.prepare(
-            plan.model.lanes, plan.modes, plan.schedule.burn_in, interval
-        )
-        self._road: exponential.Road | general.Road | None = None
+        self._engine: exponential.Engine | general.Engine | None = None
+        self._looked = dict.fromkeys(record.looking(), 0)
+        self._turns = self._run()
 
-    def road(self) -> exponential.Road | general.Road:
+    def engine(self) -> exponential.Engine | general.Engine:
         """The vehicles, set up on first use so that each worker does its share of that."""
-        if self._road is None:
+        if self._engine is None:
             model, method = self._plan.model, self._plan.method
-            x, lane = self._plan.start.state(self._plan.seed, self._index)
+            x, state = self._plan.start.state(self._plan.seed, self._index)
             dt = 0.0 if method == "exact" else self._plan.schedule.dt
             self._rng = seeds.stream(self._plan.seed, self._index)
-            self._changes = lane_changes.prepare(model, lane, self._rng, dt, self._halved)
+            self._changes, brief = lane_changes.prepare(model, state, self._rng, dt, self._halved)
             dt /= 2 if self._halved else 1
-            if model.kernel == "exponential" and method != "euler":
-                self._road = exponential.Road(model, x, self._changes, dt)
+            if steps.has_fast_engine(model, method):
+                self._engine = exponential.Engine(model, x, self._changes, dt)
             else:
-                self._road = general.Road(model, x, self._changes, dt, method == "split")
-        return self._road
+                self._engine = general.Engine(model, x, self._changes, brief, dt, method == "split")
+        return self._engine
 
     def compile(self) -> None:
         """Load the compiled code, without moving anything."""
-        self.road().advance(self._rng, self._sampler, 0.0, 0)
-        self.road().totals()
+        shots = self._record.snapshots()
+        self.engine().advance(self._rng, 0.0, 0, np.zeros(0), shots)
+        self.engine().totals()
+        self.engine().positions()
+        for observer in self._record.looking():
+            observer.observe(shots, np.arange(0), 0, 0)
 
-    def state(self, star: float) -> tuple[np.ndarray, np.ndarray]:
-        """Positions on the road, in [0, 2π), and lanes; `star` is V*."""
-        road = self.road()
-        x = (road.positions() + (star * road.now) % (2 * np.pi)) % (2 * np.pi)
-        return np.where(x < 2 * np.pi, x, 0.0), self._changes.lane.astype(np.int8)
+    def state(self) -> tuple[np.ndarray, np.ndarray]:
+        """Positions on the road, in [0, 2π), and states."""
+        engine, star = self.engine(), linear.equispaced_velocity(self._plan.model)
+        x = (engine.positions() + (star * engine.now) % (2 * np.pi)) % (2 * np.pi)
+        return np.where(x < 2 * np.pi, x, 0.0), self._changes.state.astype(self._record.state.dtype)
 
-    def _stops(self) -> Iterator[tuple[float, int]]:
-        """(time, frame) in order: the end of each block, with frame −1, and each save."""
-        schedule, blocks = self._plan.schedule, self._record.time.shape[1]
-        ends = (
-            (schedule.burn_in + schedule.duration * (b / blocks), -1) for b in range(1, blocks + 1)
+    def turns(self) -> Iterator[float]:
+        """Yields the fraction done. With a control, it ends after the trial; call it again."""
+        return iter(self._turns.__next__, None)  # type: ignore[arg-type]
+
+    def _stops(self) -> Iterator[Stop]:
+        schedule, record = self._plan.schedule, self._record
+        blocks, pieces = record.time.shape[1], record.trial.shape[1] if self._plan.control else 0
+        ends = (Stop(schedule.duration * ((b + 1) / blocks), "block", b) for b in range(blocks))
+        trial = (
+            Stop(schedule.duration * (_TRIAL * (p + 1) / pieces), "piece", p) for p in range(pieces)
         )
         saves = (
-            (schedule.burn_in + min(frame * (schedule.save_every or 0), schedule.duration), frame)
-            for frame in range(self._record.position.shape[1])
+            Stop(min(frame * (schedule.save_every or 0), schedule.duration), "frame", frame)
+            for frame in range(record.position.shape[1])
         )
-        return heapq.merge(ends, saves)
+        return heapq.merge(ends, trial, saves)
 
-    def run(self) -> Iterator[float]:
-        model, schedule, record, row = (
-            self._plan.model,
-            self._plan.schedule,
-            self._record,
-            self._index,
-        )
-        road, sampler = self.road(), self._sampler
-        star = linear.equispaced_velocity(model)
-        budget = int(_TURN / (steps.cost(model, self._plan.method) * model.vehicles + 100)) + 1
-        whole = schedule.burn_in + schedule.duration
-        while road.now < schedule.burn_in:
-            road.advance(self._rng, sampler, schedule.burn_in, budget)
-            yield road.now / whole
+    def _run(self) -> Iterator[float | None]:
+        plan, record, row, engine = self._plan, self._record, self._index, self.engine()
+        burn_in, whole = plan.schedule.burn_in, plan.schedule.burn_in + plan.schedule.duration
+        budget = int(_TURN / (steps.cost(plan.model, plan.method) * plan.model.vehicles + 100)) + 1
+        while engine.now < burn_in:
+            engine.advance(self._rng, burn_in, budget, np.zeros(0), record.snapshots())
+            yield engine.now / whole
 
-        totals = road.totals()
-        block, since, before, taken = 0, road.now, totals, 0
-        for stop, frame in self._stops():
-            while road.now < stop:
-                road.advance(self._rng, sampler, stop, budget)
+        weights = roads.of(plan.model).weights
+        totals = engine.totals() @ weights
+        block, since, before = 0, engine.now, totals
+        for stop in self._stops():
+            while engine.now < burn_in + stop.time:
+                self._take_turn(burn_in + stop.time, budget, block)
                 # The open block is kept up to date, so that an interrupt loses nothing.
-                totals = road.totals()
+                totals = engine.totals() @ weights
                 record.lag[row, block], record.occupancy[row, block] = totals - before
-                record.time[row, block] = road.now - since
-                record.spectrum[row, block] = sampler.sums
-                record.samples[row, block] = sampler.taken[0] - taken
-                yield road.now / whole
-            if frame < 0:
-                block, since, before, taken = block + 1, road.now, totals, sampler.taken[0]
-                sampler.sums[:] = 0
-            else:
-                record.position[row, frame], record.lane[row, frame] = self.state(star)
+                record.time[row, block] = engine.now - since
+                yield engine.now / whole
+            if stop.kind == "block":
+                block, since, before = block + 1, engine.now, totals
+            elif stop.kind == "frame":
+                record.position[row, stop.number], record.state[row, stop.number] = self.state()
                 record.saved[row] += 1
+            elif record.control:
+                lags = record.control.sums[row, :, : plan.model.lanes]
+                so_far = record.time[row], record.lag[row], record.control.counts[row], lags
+                record.trial[row, stop.number] = [values.sum() for values in so_far]
+                if stop.number == record.trial.shape[1] - 1:
+                    yield None
+
+    def _take_turn(self, end: float, budget: int, block: int) -> None:
+        """Advance by buffers of snapshots until `end`, or for a turn's work."""
+        plan, engine, looking = self._plan, self.engine(), self._record.looking()
+        shots, burn_in = self._record.snapshots(), plan.schedule.burn_in
+        pace = steps.pace(plan.model, plan.method, plan.schedule.dt) + sum(o.pace for o in looking)
+        end = min(end, engine.now + max(_TURN / (pace * plan.model.vehicles), plan.schedule.dt))
+        room, reached = len(shots.x), True
+        while reached and engine.now < end:
+            wishes = [burn_in + o.times(self._looked[o], room + 1) for o in looking]
+            times = np.unique(np.concatenate([wish[wish <= end] for wish in wishes] or [[]]))
+            until = end if times.size <= room else times[room - 1]
+            taken = engine.advance(self._rng, until, budget, times[:room], shots)
+            reached = engine.now >= until
+            for observer, wish in zip(looking, wishes if taken else (), strict=False):
+                rows = np.searchsorted(times, wish[wish <= times[taken - 1]])
+                if rows.size:
+                    observer.observe(shots, rows, self._looked[observer], self._index)
+                    self._looked[observer] += rows.size
+        for observer in looking:
+            observer.flush(self._index, block)
