@@ -12,9 +12,12 @@ from .version import VERSION as _VERSION
 
 if _TYPE_CHECKING:
     from . import moments, particles, plot, spde, symbolic, theory
+    from .dynamics import dynamic_spectrum
     from .model import Model
+    from .reports import report
     from .storage import load, save
     from .studies import sweep
+    from .units import Units
     from .validation import validate
 
 __version__ = _VERSION
@@ -23,11 +26,14 @@ __all__ = [
     "FluctlanesError",
     "InputError",
     "Model",
+    "Units",
     "UnstableError",
+    "dynamic_spectrum",
     "load",
     "moments",
     "particles",
     "plot",
+    "report",
     "save",
     "spde",
     "sweep",
@@ -39,7 +45,10 @@ __all__ = [
 # Names load on first use, so that nobody waits for Numba, SymPy or Matplotlib without need.
 _HOMES = {
     "Model": "model",
+    "Units": "units",
+    "dynamic_spectrum": "dynamics",
     "load": "storage",
+    "report": "reports",
     "save": "storage",
     "sweep": "studies",
     "validate": "validation",

@@ -78,7 +78,6 @@ def test_reruns_lose_nothing():
         ("particles --initial missing.nc", 2, "does not exist"),
         ("particles --duration 1e9 --out /dev/null/run.nc", 2, "Cannot write"),
         ("spde --initial 2+cos(y)", 2, "'y' is unknown"),
-        ("spde --plot flow.png", 2, "--save-every"),
         ("moments --correlations --plot matrix.gif", 2, ".png or .pdf"),
         ("predict --out run.png", 2, "End it in .nc"),
         ("validate --methods partciles", 2, "Did you mean"),

@@ -12,7 +12,7 @@ LAYERS = [
     {"version", "errors", "checks"},
     {"kernels"},
     {"model"},
-    {"road"},
+    {"road", "dimensions"},
     {"linear"},
     {"results", "storage"},
     {"observables", "units", "selection"},

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
+import dataclasses
 import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import fluctlanes as fl
 
+from . import physical
 from .app import command
 from .options import MODEL, OUTPUT, SOLVER, Option, solver, word
+from .physical import PHYSICAL
 
 if TYPE_CHECKING:
-    from pathlib import Path
-
     import xarray as xr
 
 Flags = dict[str, Any]
+_CORRELATIONS = ("lags", "distances")
 _SIMULATION = (
     "duration",
     "modes",
@@ -27,119 +29,142 @@ _SIMULATION = (
     "save_every",
     "initial",
     "check_step",
+    "control",
+    *_CORRELATIONS,
 )
 _RUNNING = ("workers", "progress")
-_FOLDER = Option(word, "DIR", "Write validation.nc, validation.png and validation.pdf here.")
+_OUT = Option(
+    word,
+    "PATH",
+    "A .nc or .csv file for the result; or a folder for validation.nc, .png and .pdf.",
+)
+# No folder is meant by these. Those that cannot hold a result are refused as files.
+_ENDINGS = (".nc", ".csv", ".png", ".pdf", ".json", ".txt", ".tsv", ".xlsx")
+# The options that make a run's equations what they are, and so carry over to its continuation.
+_EQUATIONS = {
+    "particles.simulate": ("method",),
+    "spde.simulate": ("modes", "linear", "background", "noise"),
+}
 _DENSITY = SOLVER["initial"]._replace(
     help="uniform (default), random, a .nc result to continue, or a "
     "density in x such as '2+cos(x)'."
 )
-_PICTURE = {"plot": Option(word, "FILE", "Draw the result in this .png or .pdf file.")}
+PICTURE = {"plot": Option(word, "FILE", "Draw the result in this .png or .pdf file.")}
+_WISHES = OUTPUT | PICTURE
 
 
 def _solve(
     name: str,
     function: Callable[..., xr.Dataset],
     parameters: Flags,
+    road: Flags,
     options: Flags,
     wishes: Flags,
     pictures: tuple[str, ...] = (),
-    draw: Callable[[xr.Dataset, Any], object] | None = None,
 ) -> None:
     """Check where the result goes, solve, and deliver it."""
     from . import output
 
-    model = fl.Model(**parameters)
     read_initial(name, options)
-    path: Path | None = output.claim(wishes, name, model, options)
+    model, units = _model(name, parameters, road, options)
+    path = output.claim(wishes, name, model, options)
+    pictures += (wishes["plot"],) if "plot" in wishes else ()
     targets = [output.claim_picture(picture, wishes, path) for picture in pictures]
     result = function(model, **options)
+    result = units.convert(result) if units else result
     output.deliver(result, wishes, path)
-    if draw and targets:
-        output.draw(lambda figure: draw(result, figure), targets)
+    if targets:
+        output.draw(lambda figure: fl.plot.show(result, figure), targets)
     output.finish(result)
 
 
+def _model(
+    name: str, parameters: Flags, road: Flags, options: Flags
+) -> tuple[fl.Model, fl.Units | None]:
+    """A continued run keeps its file's model, equations and units, except where flags differ."""
+    import xarray as xr
+
+    from .. import model, selection, units
+
+    earlier = options.get("initial")
+    if not isinstance(earlier, xr.Dataset):
+        chosen, parameters = physical.resolve(road, parameters)
+        return fl.Model(**parameters), chosen
+    if kept := units.of(earlier):
+        road = dataclasses.asdict(kept) | road
+    before = selection.model_at(earlier) if not selection.axes(earlier) else fl.Model()
+    chosen, parameters = physical.resolve(road, parameters, model.parameters(before))
+    if selection.solver(earlier) == name:
+        recorded = selection.options_at(earlier)
+        for option in set(_EQUATIONS[name]) & set(recorded):
+            options.setdefault(option, recorded[option])
+    return before.replace(**parameters), chosen
+
+
 @command(
     MODEL,
-    solver("seed", "tolerance", "precision", "modes", "methods", "check_step", *_RUNNING),
-    {**OUTPUT, "out": _FOLDER},
+    PHYSICAL,
+    solver("seed", "tolerance", "precision", "modes", "methods", "check_step", "control")
+    | solver(*_CORRELATIONS, "speeds", *_RUNNING),
+    _WISHES | {"out": _OUT},
 )
-def validate(model: Flags, options: Flags, wishes: Flags) -> None:
+def validate(model: Flags, road: Flags, options: Flags, wishes: Flags) -> None:
     """Does the linear-noise approximation hold, and by how much is it off?"""
     pictures: tuple[str, ...] = ()
-    if "out" in wishes:
+    if "out" in wishes and not wishes["out"].lower().endswith(_ENDINGS):
         stem = f"{wishes['out'] or '.'}/validation"
         wishes["out"], pictures = f"{stem}.nc", (f"{stem}.png", f"{stem}.pdf")
-    _solve(
-        "validate",
-        fl.validate,
-        model,
-        options,
-        wishes,
-        pictures,
-        lambda r, f: fl.plot.validation(r, f),
-    )
+    _solve("validate", fl.validate, model, road, options, wishes, pictures)
 
 
-@command(MODEL, solver("modes"), OUTPUT)
-def predict(model: Flags, options: Flags, wishes: Flags) -> None:
-    """The closed-form prediction, and the exact limits."""
-    _solve("theory.predict", fl.theory.predict, model, options, wishes)
+@command(MODEL, PHYSICAL, solver("modes", *_CORRELATIONS), _WISHES)
+def predict(model: Flags, road: Flags, options: Flags, wishes: Flags) -> None:
+    """The linear theory's prediction, and the exact limits."""
+    _solve("theory.predict", fl.theory.predict, model, road, options, wishes)
 
 
-@command(MODEL, solver("times", "modes", "correlations", "cutoff"), {**OUTPUT, **_PICTURE})
-def moments(model: Flags, options: Flags, wishes: Flags) -> None:
+@command(MODEL, PHYSICAL, solver("modes"), _WISHES)
+def dispersion(model: Flags, road: Flags, options: Flags, wishes: Flags) -> None:
+    """How fast each small wave on uniform flow decays and travels."""
+    _solve("theory.dispersion", fl.theory.dispersion, model, road, options, wishes)
+
+
+@command(MODEL, PHYSICAL, solver("times", "modes", "correlations", "cutoff"), _WISHES)
+def moments(model: Flags, road: Flags, options: Flags, wishes: Flags) -> None:
     """The moment equations, stationary or in time.
 
-    With --correlations or --cutoff, --plot draws the correlation matrix.
+    With --correlations or --cutoff, --plot also draws the correlation matrix.
     """
-    pictures = (wishes["plot"],) if "plot" in wishes else ()
-    if pictures and not {"correlations", "cutoff"} & set(options):
-        raise fl.InputError("--plot draws the correlations between modes. Add --correlations.")
     name = "evolve" if "times" in options else "stationary"
-    _solve(
-        f"moments.{name}",
-        getattr(fl.moments, name),
-        model,
-        options,
-        wishes,
-        pictures,
-        lambda result, figure: fl.plot.correlations(result, figure.subplots()),
-    )
+    _solve(f"moments.{name}", getattr(fl.moments, name), model, road, options, wishes)
 
 
-@command(MODEL, solver("method", *_SIMULATION, *_RUNNING), OUTPUT)
-def particles(model: Flags, options: Flags, wishes: Flags) -> None:
-    """Simulate the vehicles."""
-    _solve("particles.simulate", fl.particles.simulate, model, options, wishes)
+@command(MODEL, PHYSICAL, solver("method", *_SIMULATION, "speeds", *_RUNNING), _WISHES)
+def particles(model: Flags, road: Flags, options: Flags, wishes: Flags) -> None:
+    """Simulate the vehicles.
+
+    With --initial run.nc, that run's model and method are the defaults. With --save-every,
+    --plot also draws the vehicles' paths.
+    """
+    _solve("particles.simulate", fl.particles.simulate, model, road, options, wishes)
 
 
 @command(
     MODEL,
+    PHYSICAL,
     {
         **solver("linear", "background", "noise", *_SIMULATION, "check_cutoff", *_RUNNING),
         "initial": _DENSITY,
     },
-    {**OUTPUT, **_PICTURE},
+    _WISHES,
 )
-def spde(model: Flags, options: Flags, wishes: Flags) -> None:
+def spde(model: Flags, road: Flags, options: Flags, wishes: Flags) -> None:
     """Simulate the Fourier-mode SDEs, or the mean-field equations.
 
-    With --save-every or --no-noise, --plot draws the density over space and time.
+    With --initial run.nc, that run's model, cutoff and equations are the defaults. With
+    --save-every or --no-noise, --plot draws the density over space and time.
     """
-    pictures = (wishes["plot"],) if "plot" in wishes else ()
-    if pictures and not {"save_every", "noise"} & set(options):
-        raise fl.InputError("--plot draws the saved densities. Add --save-every.")
-    _solve(
-        "spde.simulate",
-        fl.spde.simulate,
-        model,
-        options,
-        wishes,
-        pictures,
-        lambda result, figure: fl.plot.space_time(result, figure.subplots()),
-    )
+    _solve("spde.simulate", fl.spde.simulate, model, road, options, wishes)
 
 
 def read_initial(name: str, options: Flags) -> None:

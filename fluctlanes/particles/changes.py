@@ -74,7 +74,9 @@ def prepare(
         np.array([(rng.standard_exponential() + 1e-300) / total if total else np.inf]),
         usual * model.vehicles,
         np.cumsum(bounds, axis=1) / np.where(brief, hurried, usual or 1.0)[:, None],
-        np.c_[np.append(road.target, 0)[snapshots.exits(model)], range(road.states)].astype(np.uint8),
+        np.c_[np.append(road.target, 0)[snapshots.exits(model)], range(road.states)].astype(
+            np.uint8
+        ),
         draws,
         cumulative,
         np.empty(state.size, np.uint32),

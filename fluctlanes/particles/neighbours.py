@@ -62,7 +62,9 @@ def rules(model: Model) -> Rules:
         road.sensing,
         np.abs(road.sensing).max(1),
         road.informed,
-        Table(np.zeros((0, 6)), np.zeros(0, np.uint32), 0.0) if recurrence else kernel_table.table(model),
+        Table(np.zeros((0, 6)), np.zeros(0, np.uint32), 0.0)
+        if recurrence
+        else kernel_table.table(model),
         linear.contact(model),
         recurrence / model.alpha,
         -1 / math.expm1(-RING / model.alpha),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -11,15 +10,15 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .. import results, theory
-from ..errors import UnstableError
+from .. import linear, road, selection, units
 from ..model import MAX_RATE, Model
-from . import style
+from . import overlay, style
 
 SIZE = (5.6, 4.6)
 _MARKERS = "osD^vP*"
 _LIMIT: dict[str, Any] = {"lw": 0.9, "ls": ":"}
-_STAR: dict[str, Any] = {"color": "#555555", "lw": 0.9, "ls": "--"}
+# Wide and pale, so that it shows from under the line of a high rate.
+_FAST: dict[str, Any] = {"color": "#c4c4c4", "lw": 5, "zorder": 1}
 
 
 def velocities(result: xr.Dataset, ax: Axes | None = None) -> Axes:
@@ -40,11 +39,10 @@ def velocities(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     curves = list(_curves(result, "rate"))
     ax = style.axes(ax, SIZE)
     for index, (label, curve) in enumerate(curves):
-        model, colour = style.model_at(curve), _colour(index)
-        rates = _rate_axis(ax, curve)
-        ax.plot(rates, _predicted(model, "rate", rates, "velocity"), color=colour, lw=1.2)
-        _points(ax, curve.rate, curve.velocity, curve.velocity_stderr, index, label or "simulation")
-        _limits(ax, model, rates, colour)
+        colour, rates = style.colour(index), _rate_axis(ax, curve)
+        ax.plot(rates, _predicted(curve, "rate", rates, "velocity"), color=colour, lw=1.2)
+        points(ax, curve.rate, curve.velocity, curve.velocity_stderr, index, label or "simulation")
+        _limits(ax, curve, rates, colour)
     _finish(ax, result, "velocity $V$")
     return ax
 
@@ -66,15 +64,19 @@ def lane_velocities(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     style.swept(result, "velocity_stderr", "rate", most=1)
     ax, model = style.axes(ax, SIZE), style.model_at(result)
     rates = _rate_axis(ax, result)
-    lines = _predicted(model, "rate", rates, "lane_velocity")
+    lines = _predicted(result, "rate", rates, "lane_velocity")
     lanes = [lane for lane in np.atleast_1d(result.lane).tolist() if lane < model.lanes]
     for lane in lanes:
-        mirror = model.lanes - 1 - lane  # which has the same line
-        if lane <= mirror or mirror not in lanes:
-            ax.plot(rates, lines[:, lane], color=_colour(lane), lw=1.2)
+        mirror = model.lanes - 1 - lane
+        twin = mirror < lane and mirror in lanes and road.of(model).plain
+        if not twin:  # which has the same line, and fits inside the other's markers
+            ax.plot(rates, lines[:, lane], color=style.colour(lane), lw=1.2)
         own = result.sel(lane=lane) if result.lane.ndim else result
-        _points(ax, own.rate, own.lane_velocity, own.lane_velocity_stderr, lane, f"lane {lane}")
-    _limits(ax, model, rates, "black")
+        place = " (side)" if 0 in (lane, mirror) else " (middle)" if lane == mirror else ""
+        label = f"lane {lane}{place * (model.lanes > 2)}"
+        marks = {"ms": 2.5, "mfc": None, "zorder": 3} if twin else {"ms": 7}
+        points(ax, own.rate, own.lane_velocity, own.lane_velocity_stderr, lane, label, **marks)
+    _limits(ax, result, rates, "black")
     _finish(ax, result, "velocity of each lane")
     return ax
 
@@ -99,28 +101,34 @@ def fundamental_diagram(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     curves = list(_curves(result, "vehicles"))
     ax = style.axes(ax, SIZE)
     ends = int(result.vehicles.min()), int(result.vehicles.max())
-    counts = np.unique(np.linspace(*ends, 60).round().astype(int))
-    fast_models = {}
+    counts = np.unique(np.linspace(*ends, _samples(result)).round().astype(int))
+    # With physical units, the density is per km, and so the flow is per hour.
+    ring = physical.length_km if (physical := units.of(result)) else 2 * math.pi
+    fast = {}
     for index, (label, curve) in enumerate(curves):
         model = style.model_at(curve)
-        per_vehicle = 1 / (2 * math.pi * model.lanes)
-        flow = per_vehicle * counts * _predicted(model, "vehicles", counts, "velocity")
-        ax.plot(per_vehicle * counts, flow, color=_colour(index), lw=1.2)
-        density = per_vehicle * curve.vehicles
+        densities, density = (n / (ring * model.lanes) for n in (counts, curve.vehicles))
+        flow = densities * _predicted(curve, "vehicles", counts, "velocity")
+        ax.plot(densities, flow, color=style.colour(index), lw=1.2)
         flows = density * curve.velocity, density * curve.velocity_stderr
-        _points(ax, density, *flows, index, label or "simulation")
-        fast_models[model.replace(rate=MAX_RATE)] = per_vehicle * counts
-    for model, densities in fast_models.items():
+        points(ax, density, *flows, index, label or "simulation")
+        if road.of(model).plain:
+            fast[model.replace(rate=MAX_RATE)] = densities
+    ax.plot([], color="#555555", lw=1.2, label="theory")
+    for model, densities in fast.items():
         star, predicted, exact = (
-            _predicted(model, "vehicles", counts, name)
+            _predicted(result, "vehicles", counts, name, model)
             for name in ("equispaced_velocity", "slowdown", "slowdown_fast_limit")
         )
-        ax.plot(densities, densities * (star - predicted), **_STAR)
+        ax.plot(densities, densities * (star - predicted), **_FAST)
         ax.plot(densities, densities * (star - exact), color="black", **_LIMIT)
-    ax.plot([], color="#555555", lw=1.2, label="theory")
-    ax.plot([], label=r"theory, $\lambda\to\infty$", **_STAR)
-    ax.plot([], color="black", label=r"exact, $\lambda\to\infty$", **_LIMIT)
-    ax.set(xlabel=r"density in a lane, $\rho = N/2\pi L$", ylabel=r"flow $\rho V$")
+    if fast:
+        ax.plot([], label=r"theory, $\lambda\to\infty$", **_FAST)
+        ax.plot([], color="black", label=r"exact, $\lambda\to\infty$", **_LIMIT)
+    if physical:
+        ax.set(xlabel="density in a lane (vehicles/km)", ylabel="flow in a lane (vehicles/h)")
+    else:
+        ax.set(xlabel=r"density in a lane, $\rho = N/2\pi L$", ylabel=r"flow $\rho V$")
     _caption(ax, result)
     return ax
 
@@ -131,64 +139,67 @@ def _curves(result: xr.Dataset, along: str) -> Iterator[tuple[str, xr.Dataset]]:
     if not others:
         yield "", result
     for name in others:
-        for index, value in enumerate(result[name].values.tolist()):
-            yield style.setting(name, value), result.isel({name: index})
+        for index in range(result.sizes[name]):
+            curve = result.isel({name: index})
+            yield style.settings(result, {name: selection.chosen(curve)[name]})[0], curve
 
 
-def _predicted(model: Model, name: str, values: np.ndarray, quantity: str) -> np.ndarray:
-    """The theory along one parameter. It has no line where uniform flow is unstable."""
-    shape = (model.lanes,) if quantity.startswith("lane_") else ()
-    line = np.full((len(values), *shape), np.nan)
-    for index, value in enumerate(values):
-        with results.quietly(), contextlib.suppress(UnstableError):
-            line[index] = theory.predict(model.replace(**{name: value}), modes=0)[quantity]
-    return line
+def _samples(result: xr.Dataset) -> int:
+    """The points of a theory's line, which costs more off the paper's road."""
+    return 25 if selection.leaves_plain_road(result) else 60
 
 
-def _colour(index: int) -> str:
-    return style.COLOURS[index % len(style.COLOURS)]
+def _predicted(
+    result: xr.Dataset, name: str, values: np.ndarray, quantity: str, model: Model | None = None
+) -> np.ndarray:
+    """The theory along one parameter, in the result's units. It has no line where it fails."""
+    model = model or style.model_at(result)
+    line = np.full((len(values), *(model.lanes,) * quantity.startswith("lane_")), np.nan)
+    for index, value in enumerate(values / units.factor(result, name)):
+        line[index] = overlay.predicted(model, {name: value}, modes=0).get(quantity, np.nan)
+    return line * units.factor(result, quantity)
 
 
-def _points(ax: Axes, x: Any, y: Any, stderr: Any, index: int, label: str) -> None:
-    marker = _MARKERS[index % len(_MARKERS)]
-    ax.errorbar(
-        x, y, 1.96 * stderr, fmt=marker, color=_colour(index), ms=4, mfc="none", label=label
-    )
+def points(ax: Axes, x: Any, y: Any, stderr: Any, index: int, label: str, **marks: Any) -> None:
+    marks = {"fmt": _MARKERS[index % len(_MARKERS)], "ms": 4, "mfc": "none", **marks}
+    ax.errorbar(x, y, 1.96 * stderr, color=style.colour(index), label=label, **marks)
 
 
 def _rate_axis(ax: Axes, result: xr.Dataset) -> np.ndarray:
     """Make the axis logarithmic, and return rates for a line that outruns the points."""
     positive = result.rate.values[result.rate.values > 0]
     low, high = (positive.min(), positive.max()) if positive.size else (1, 1)
-    rates = np.geomspace(max(low / 4, 1e-30), min(4 * high, MAX_RATE), 60)
-    ax.set(xscale="log", xlim=(rates[0], rates[-1]), xlabel=r"rate of lane changing $\lambda$")
+    rates = np.geomspace(low / 4, 4 * high, _samples(result))
+    text = style.label(result, r"rate of lane changing $\lambda$", "rate")
+    ax.set(xscale="log", xlim=(rates[0], rates[-1]), xlabel=text)
     return rates
 
 
-def _limits(ax: Axes, model: Model, rates: np.ndarray, colour: str) -> None:
-    """V* across the axes, and the road's exact limits at their own ends."""
-    star, slow, fast = (
-        _predicted(model, "rate", np.zeros(1), name)[0]
-        for name in ("equispaced_velocity", "slowdown_slow_limit", "slowdown_fast_limit")
-    )
-    ax.axhline(star, **_STAR)
-    ax.plot(rates[:20], np.full(20, star - slow), color=colour, **_LIMIT)
-    ax.plot(rates[-20:], np.full(20, star - fast), color=colour, **_LIMIT)
+def _limits(ax: Axes, result: xr.Dataset, rates: np.ndarray, colour: str) -> None:
+    """V* across the axes, and on the paper's road the exact limits at their own ends."""
+    model, third = style.model_at(result), rates.size // 3
+    star = linear.equispaced_velocity(model) * units.factor(result, "velocity")
+    ax.axhline(star, **style.GUIDE)
+    if road.of(model).plain:
+        for name, end in (("slow", rates[:third]), ("fast", rates[-third:])):
+            limit = _predicted(result, "rate", np.zeros(1), f"slowdown_{name}_limit")
+            ax.plot(end, np.full(third, star - limit), color=colour, **_LIMIT)
 
 
 def _finish(ax: Axes, result: xr.Dataset, ylabel: str) -> None:
+    limits = any(line.get_linestyle() == _LIMIT["ls"] for line in ax.lines)
     ax.plot([], color="#555555", lw=1.2, label="theory")
-    ax.plot([], label="equispaced, $V^*$", **_STAR)
-    ax.plot([], color="black", label=r"exact, $\lambda\to0^+$ and $\infty$", **_LIMIT)
-    ax.set_ylabel(ylabel)
+    ax.plot([], label="equispaced, $V^*$", **style.GUIDE)
+    if limits:
+        ax.plot([], color="black", label=r"exact, $\lambda\to0^+$ and $\infty$", **_LIMIT)
+    ax.set_ylabel(style.label(result, ylabel, "velocity"))
     _caption(ax, result)
 
 
 def _caption(ax: Axes, result: xr.Dataset) -> None:
     handles, labels = ax.get_legend_handles_labels()
-    points = len(ax.containers)  # Matplotlib lists them last
-    order = np.roll(np.arange(len(handles)), points)
+    order = np.roll(np.arange(len(handles)), len(ax.containers))  # Matplotlib lists points last
     entries = [handles[i] for i in order], [labels[i] for i in order]
     below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15), "ncols": 4}
     ax.legend(*entries, frameon=False, fontsize=8, columnspacing=1.2, **below)
-    ax.set_title(f"{style.describe(result)}; bars are 95% intervals", fontsize="small")
+    style.title(ax, result, "bars are 95% intervals")

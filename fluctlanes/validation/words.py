@@ -1,13 +1,18 @@
-"""Says in plain words what a validation found."""
+"""Says in plain words what a validation found, as far as a slice of it still shows."""
 
 from __future__ import annotations
+
+import math
+from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
 
+from .. import units
 from .compare import Z95
 from .sizing import NEGLIGIBLE
 
+_NEAR = 0.05  # an error in the pair correlation, which is 1 far away, that hardly shows
 _VERDICTS = {
     "within": "within the {} tolerance. The linear-noise approximation holds for the slow-down.",
     "outside": "outside the {} tolerance. The linear-noise approximation is off for the slow-down.",
@@ -20,11 +25,12 @@ _VERDICTS = {
 def summary(result: xr.Dataset, tolerance: float) -> str:
     """One paragraph a line."""
     parts = [_verdict(result, tolerance), _sources(result), _spectrum(result, tolerance)]
-    return "\n".join(filter(None, [*parts, _correlations(result), _steps(result)]))
+    parts += [_linked_waves(result), _in_time(result), _in_space(result), _steps(result)]
+    return "\n".join(filter(None, parts))
 
 
 def _percent(value: float, error: float) -> str:
-    digits = 2 if 0 < error < 1e-3 else 1
+    digits = 1 if not 0 < error < 1e-3 else 2 if error >= 1e-4 else 3
     return f"{100 * value:+.{digits}f}% +/- {100 * error:.{digits}f}%"
 
 
@@ -32,85 +38,166 @@ def _measured(result: xr.Dataset, name: str) -> str:
     return _percent(float(result[name]), float(result[f"{name}_stderr"]))
 
 
+def _has(result: xr.Dataset, *names: str) -> bool:
+    return all(
+        name in result and f"{name}_stderr" in result and result[name].notnull().any()
+        for name in names
+    )
+
+
+def _judged(result: xr.Dataset) -> str:
+    split = "uniform_slowdown" in result and abs(result.uniform_slowdown).max() > NEGLIGIBLE
+    return "the slow-down from fluctuations" if split else "the slow-down"
+
+
 def _verdict(result: xr.Dataset, tolerance: float) -> str:
-    if np.isnan(result.lna_error):
+    if "lna_error" in result and np.isnan(result.lna_error):
         return "Verdict: undecided. It needs both the theory and the particles."
+    if not (_has(result, "lna_error") and "verdict" in result):
+        return ""
     return (
-        f"The theory's error in the slow-down is {_measured(result, 'lna_error')}.\nVerdict: "
+        f"The theory's error in {_judged(result)} is "
+        f"{_measured(result, 'lna_error')} (theory / particles - 1).\nVerdict: "
         + _VERDICTS[str(result.verdict.item())].format(f"{100 * tolerance:g}%")
     )
 
 
 def _sources(result: xr.Dataset) -> str:
-    if not np.isfinite(result.get("linearisation_error", np.nan)):
+    if not _has(result, "linearisation_error", "discreteness_error"):
         return ""
     return (
-        f"Linearising accounts for {_measured(result, 'linearisation_error')} (linear against "
-        "nonlinear SDE), and the vehicles' discreteness for "
-        f"{_measured(result, 'discreteness_error')} "
-        "(nonlinear SDE against particles)."
+        "That error has two causes. Linearising, which takes the fluctuations to be small, gives "
+        f"{_measured(result, 'linearisation_error')} (linear_sde against nonlinear_sde). Ignoring "
+        "the vehicles' discreteness, as a smooth density does, gives "
+        f"{_measured(result, 'discreteness_error')} (nonlinear_sde against particles)."
     )
 
 
 def _spectrum(result: xr.Dataset, tolerance: float) -> str:
-    error, stderr = result.spectrum_error.values, result.spectrum_error_stderr.values
-    if np.isnan(error).all():
+    if not (_has(result, "spectrum_error") and "k" in result.dims):
         return ""
-    last, limit = int(result.spectrum_within_k), f"{100 * tolerance:g}%"
-    if last == error.size - 1:
-        return f"The predicted spectrum is within {limit} at every k compared, up to k = {last}."
-    reach = f"is within {limit} up to k = {last}" if last >= 0 else f"starts outside {limit}"
-    text = f"The predicted spectrum {reach}; at k = {last + 1} it is off by "
-    text += _percent(error[last + 1], stderr[last + 1])
+    # k = 0 is no wave: it only counts each lane's vehicles.
+    waves = result.isel(k=((result.k > 0) & result.spectrum_error.notnull()).values)
+    k, error, stderr = (waves[n].values for n in ("k", "spectrum_error", "spectrum_error_stderr"))
+    if not k.size:
+        return ""
+    limit, outside = f"{100 * tolerance:g}%", np.flatnonzero(np.abs(error) > tolerance)
+    text = "The predicted spectrum (the mean square of the density wave with k crests) is "
+    if not outside.size:
+        return f"{text}within {limit} for every wave compared, up to k = {k[-1]}."
+    first = outside[0]
+    if first:
+        text += f"within {limit} up to k = {k[first - 1]}, and then off by more"
+    else:
+        where = "from the longest wave on" if outside.size == k.size else "for the longest wave"
+        text += f"off by more than {limit} {where}"
+    text += f" (k = {k[first]}: {_percent(error[first], stderr[first])})."
     clear = np.flatnonzero(np.abs(error) - Z95 * np.nan_to_num(stderr) > tolerance)
     if not clear.size:
-        return text + ", but no mode is outside beyond its sampling error."
-    if clear[0] > last + 1:
-        return text + f", and k = {clear[0]} is the first outside beyond its sampling error."
-    return text + "."
+        return f"{text} That may be sampling error: no wave is clearly outside."
+    if clear[0] > first:
+        return f"{text} That may be sampling error, but k = {k[clear[0]]} is clearly outside."
+    return text
 
 
-def _correlations(result: xr.Dataset) -> str:
-    pair = ["moments", "correlated_moments"]
-    if not set(pair) <= set(result.method.values):
+def _linked_waves(result: xr.Dataset) -> str:
+    levels = ["moments", "correlated_moments", "particles"]
+    whole = _has(result, "spectrum", "spectrum_misfit") and {"method", "lane", "k"} <= {
+        *result.dims
+    }
+    if not (whole and set(levels) <= set(result.method.values)):
         return ""
-    plain, coupled = result.spectrum.sel({"method": pair}).mean("lane").values
-    if not (np.isfinite(coupled).all() and plain.min() > NEGLIGIBLE):
-        return ""
-    change = coupled / plain - 1
-    worst = int(np.abs(change).argmax())
-    text = (
-        f"Cross-mode correlations change the spectrum by {100 * change[1]:+.1f}% at k = 1, and by "
-        f"at most {100 * change[worst]:+.1f}%, at k = {worst}."
+    runs = result[["spectrum", "spectrum_misfit", "spectrum_misfit_stderr"]].sel({"method": levels})
+    spectra = runs.spectrum.mean("lane").isel(k=(result.k > 0).values).dropna("k")
+    plain, linked, measured = spectra.transpose("method", "k").values
+    (without, with_them, _), errors = (
+        runs.spectrum_misfit.values,
+        runs.spectrum_misfit_stderr.values,
     )
-    without, with_them = result.spectrum_misfit.sel({"method": pair}).values
-    if not np.isfinite(without + with_them):
-        return text
-    if abs(with_them - without) <= Z95 * result.spectrum_misfit_stderr.sel({"method": pair}).sum():
+    if not (plain.size and plain.min() > NEGLIGIBLE and np.isfinite(without + with_them)):
+        return ""
+    if abs(with_them - without) <= Z95 * errors[:2].sum():
         effect = "bring it no nearer to the particles, within error"
     else:
         effect = "bring it nearer to" if with_them < without else "take it further from"
         effect += " the particles"
-    measured = result.spectrum.sel({"method": "particles"}).mean("lane").values
-    nearer = int((np.abs(coupled - measured) < np.abs(plain - measured))[1:].sum())
+    change = linked / plain - 1
+    worst = int(np.abs(change).argmax())
+    nearer = int((np.abs(linked - measured) < np.abs(plain - measured)).sum())
     return (
-        f"{text} Overall they {effect} (rms distance {with_them:.1%}, against {without:.1%} "
-        f"without); they are nearer for {nearer} of {change.size - 1} modes."
+        "Cross-mode correlations, the links between waves that only correlated_moments keeps, "
+        f"change the spectrum by up to {100 * change[worst]:+.1f}%, at k = "
+        f"{spectra.k[worst].item()}. They improve {nearer} of {change.size} waves, and overall "
+        f"{effect} (typically {with_them:.1%} off, against {without:.1%} without them)."
     )
 
 
+def _first_and_worst(result: xr.Dataset, name: str, written: Callable[[float, float], str]) -> str:
+    """An error at the longest wave, and where it is largest beyond its sampling error."""
+    waves = result[[name, f"{name}_stderr"]].dropna("k")
+    k, error, stderr = (waves[n].values[waves.k.values > 0] for n in ("k", name, f"{name}_stderr"))
+    if not k.size:
+        return ""
+    worst = int(np.argmax(np.abs(error) - Z95 * stderr))
+    places = dict.fromkeys((0, worst))
+    return ", and at worst by ".join(
+        f"{written(error[i], stderr[i])} at k = {k[i]}" for i in places
+    )
+
+
+def _difference(value: float, error: float) -> str:
+    digits = min(5, max(1, 1 - math.floor(math.log10(error)))) if 0 < error < math.inf else 4
+    return f"{value:+.{digits}f} +/- {error:.{digits}f}"
+
+
+def _in_time(result: xr.Dataset) -> str:
+    if "decay_rate_error" not in result or "k" not in result.dims:
+        return ""
+    if not _has(result, "decay_rate_error"):
+        return (
+            "The waves' decay rates and speeds could not be compared: their correlation is lost in "
+            "noise. Use shorter lags."
+        )
+    parts = []
+    if rates := _first_and_worst(result, "decay_rate_error", _percent):
+        parts.append(f"The theory's decay rate of a wave is off by {rates}.")
+    unit = units.suffix(result, "wave_speed_error", " {}")
+    if _has(result, "wave_speed_error"):
+        speeds = _first_and_worst(result, "wave_speed_error", lambda *x: _difference(*x) + unit)
+        parts += [f"Its wave speed is off by {speeds}."] * bool(speeds)
+    return " ".join(parts)
+
+
+def _in_space(result: xr.Dataset) -> str:
+    name = "pair_correlation_error"
+    if not (_has(result, name) and "distance" in result.dims):
+        return ""
+    # Each bin's worst pair of lanes, by how far it is off beyond its sampling error.
+    error, stderr = (
+        result[n].transpose("distance", ...).values.reshape(result.sizes["distance"], -1)
+        for n in (name, f"{name}_stderr")
+    )
+    excess = np.nan_to_num(np.abs(error) - Z95 * stderr, nan=-np.inf)
+    worst = np.unravel_index(excess.argmax(), excess.shape)
+    unit, distance = units.suffix(result, "distance", " {}"), result.distance.values
+    text = (
+        "The theory's pair correlation is off by at most "
+        f"{_difference(float(error[worst]), float(stderr[worst]))}, at a distance of "
+        f"{distance[worst[0]]:.3g}{unit}."
+    )
+    off = np.flatnonzero(excess.max(1) > _NEAR)
+    if off.size and off[-1] + 1 < distance.size:
+        text += f" Beyond {distance[off[-1]]:.3g}{unit} it is within {_NEAR}, or sampling error."
+    return text
+
+
 def _steps(result: xr.Dataset) -> str:
-    if "step_error" not in result:
+    if not (_has(result, "step_error", "slowdown") and "method" in result.dims):
         return ""
     parts = []
-    for method in ("nonlinear_sde", "particles"):
-        if (
-            method in result.method
-            and abs((run := result.sel({"method": method})).slowdown) > NEGLIGIBLE
-        ):
-            share = (
-                float(run.step_error / run.slowdown),
-                abs(float(run.step_error_stderr / run.slowdown)),
-            )
+    for method in (name for name in ("nonlinear_sde", "particles") if name in result.method):
+        run = result.sel({"method": method})
+        if abs(whole := float(run.slowdown - run.get("uniform_slowdown", 0))) > NEGLIGIBLE:
+            share = float(run.step_error) / whole, abs(float(run.step_error_stderr) / whole)
             parts.append(f"{_percent(*share)} for {method}")
-    return f"The time step biases the slow-down by {' and '.join(parts)}." if parts else ""
+    return f"The time step biases {_judged(result)} by {' and '.join(parts)}." if parts else ""
