@@ -9,7 +9,7 @@ import fluctlanes as fl
 
 ROOT = Path(fl.__file__).parent
 LAYERS = [
-    {"version", "errors", "checks"},
+    {"version", "errors", "interrupts", "checks"},
     {"kernels"},
     {"model"},
     {"road", "dimensions"},

@@ -33,7 +33,7 @@ def test_files_of_format_1_open_whole(path):
     contents = json.loads((DATA / "format1" / "contents.json").read_text())[path.name]
     result = fl.load(path)
     assert result.attrs["format_version"] == 1
-    assert set(contents) == set(result.variables)
+    assert set(contents) == set(result.variables) - {"level"}
     for name, total in contents.items():
         if total is not None:
             assert float(result[name].sum()) == pytest.approx(total, rel=1e-12)

@@ -131,12 +131,13 @@ def test_csv_holds_every_number_once_and_no_padding():
     places = set()
     for row in table:
         name = row["quantity"]
-        place = {dim: int(row[dim]) for dim in ("lanes", "lane", "k") if row[dim]}
+        place = {dim: int(row[dim]) for dim in ("lanes", "lane", "other_lane", "k") if row[dim]}
         assert float(row["value"]) == result[name].sel(place)
-        if name != "equispaced_velocity":
+        if name not in ("equispaced_velocity", "uniform_slowdown"):
             assert float(row["stderr"]) == result[f"{name}_stderr"].sel(place)
         places.add((name, *place.values()))
-    assert len(places) == len(table) == 2 * 3 + 2 * (2 + 3) + 2 * 4 + 3 * 3
+    spectra, covariances = 2 * 4 + 3 * 3, 2 * 2 * 4 + 3 * 3 * 3
+    assert len(places) == len(table) == 2 * 4 + 3 * (2 + 3) + spectra + 2 * covariances
 
 
 def test_csv_of_one_model():

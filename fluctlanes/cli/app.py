@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
+from .. import interrupts
 from ..errors import AccuracyWarning, FluctlanesError, InputError
 from ..version import VERSION
 from .options import Option, canonical, refuse_ambiguous
@@ -49,9 +50,9 @@ def _root(
 
 @contextlib.contextmanager
 def _plain_errors() -> Iterator[None]:
-    """Exit with 2 for bad input, 1 for a failed job and 130 for Ctrl-C, without a traceback."""
+    """Exit with 2 for bad input, 1 for a failed job and 130 if interrupted, with no traceback."""
     try:
-        with warnings.catch_warnings():
+        with interrupts.terminable(), warnings.catch_warnings():
             # They are printed from the result, after its table.
             warnings.simplefilter("ignore", AccuracyWarning)
             yield

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
+import functools
 import itertools
 import json
+import os
+import re
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import typer
 import xarray as xr
 
-from .. import results, storage
+from .. import interrupts, results, storage
 from ..errors import FluctlanesError, InputError
 from ..model import Model
 from . import sweep_table, tables, tidy
@@ -21,6 +25,8 @@ from .app import INTERRUPTED
 
 # The solver records these as it resolved them, so they may differ from the flags of the same run.
 _RESOLVED = ("dt", "duration", "burn_in", "methods", "initial")
+_SIGNATURE = {"Creator": "fluctlanes"}  # of pictures
+_SIGNED = rb"Creator(\0| \()fluctlanes"
 
 
 def claim(
@@ -33,33 +39,49 @@ def claim(
     if not tidy.is_csv(path):
         storage.netcdf_path(wishes["out"])
     storage.check_writable(path)
-    if path.exists() and not wishes.get("force") and tidy.is_csv(path):
-        if not tidy.may_hold(path, solver, model, options):
-            raise storage.occupied(path)
-    elif path.exists() and not wishes.get("force"):
-        try:
-            old = storage.load(path)
-            recorded = results.options_of(old)
-            same = old.attrs["solver"] == solver and results.model_of(old) == model
-        except InputError:
-            raise storage.occupied(path) from None
-        asked = {k: v for k, v in options.items() if k in recorded and k not in _RESOLVED}
-        unseeded = "seed" in recorded and "seed" not in options and options.get("noise", True)
-        if not same or unseeded or any(recorded[name] != value for name, value in asked.items()):
-            raise storage.occupied(path)
+    if path.exists() and not wishes.get("force"):
+        may_hold = tidy.may_hold if tidy.is_csv(path) else _may_hold
+        storage.check_replaceable(path, may_hold(path, solver, model, options))
     return path
 
 
-def claim_picture(name: str, wishes: Mapping[str, Any], data: Path | None) -> Path:
-    """A picture may replace another only along with the data file that it was drawn from."""
+def _may_hold(path: Path, solver: str, model: Model, options: Mapping[str, Any]) -> bool:
+    """False if the file is plainly from another run. Saving decides afterwards."""
+    try:
+        old = storage.load(path)
+        recorded = results.options_of(old)
+        same = old.attrs["solver"] == solver and results.model_of(old) == model
+    except InputError:
+        return False
+    asked = {k: v for k, v in options.items() if k in recorded and k not in _RESOLVED}
+    unseeded = "seed" in recorded and "seed" not in options and options.get("noise", True)
+    return same and not unseeded and all(v in (recorded[k], "auto") for k, v in asked.items())
+
+
+class Picture(NamedTuple):
+    path: Path
+    force: bool
+    redrawn: bool  # its data file was there already, beside it
+
+    def replaceable(self) -> bool:
+        """A picture may replace only one that was drawn from the same data file."""
+        return self.redrawn and bool(re.search(_SIGNED, self.path.read_bytes()))
+
+
+def claim_picture(name: str, wishes: Mapping[str, Any], data: Path | None) -> Picture:
     path = storage.as_path(name)
     if path.suffix.lower() not in (".png", ".pdf"):
         raise InputError(f"The picture's name is {name!r}, but must end in .png or .pdf.")
     storage.check_writable(path)
-    beside = data and data.exists() and data.resolve().with_suffix(path.suffix) == path.resolve()
-    if path.exists() and not (wishes.get("force") or beside):
-        raise InputError(f"{path} already exists. Choose another path, or replace it with --force.")
-    return path
+    beside = data and data.exists() and data.absolute().with_suffix(path.suffix) == path.absolute()
+    picture = Picture(path, bool(wishes.get("force")), bool(beside))
+    if path.exists() and not picture.force:
+        if not (os.access(path, os.R_OK) and picture.replaceable()):
+            raise InputError(
+                f"{path} already exists. Choose another path, or replace it with --force."
+            )
+        storage.check_replaceable(path, True)
+    return picture
 
 
 def deliver(result: xr.Dataset, wishes: Mapping[str, Any], path: Path | None) -> None:
@@ -67,7 +89,8 @@ def deliver(result: xr.Dataset, wishes: Mapping[str, Any], path: Path | None) ->
     try:
         _show(result, wishes.get("json", False))
     finally:
-        _keep(result, path, wishes.get("force", False))
+        if path:
+            keep(result, path, wishes.get("force", False))
 
 
 def _show(result: xr.Dataset, as_json: bool) -> None:
@@ -88,41 +111,40 @@ def warn(result: xr.Dataset) -> None:
         print(tables.wrap(f"Warning: {note}"), file=sys.stderr)
 
 
-def _keep(result: xr.Dataset, path: Path | None, force: bool) -> None:
+def keep(result: xr.Dataset, path: Path, force: bool) -> None:
     """Save the result; if the file turns out to hold another, save beside it and say so."""
-    if path is None:
-        return
-    if not force and path.exists() and not replaceable(path, result):
-        names = (path.with_name(f"{path.stem}-{i}{path.suffix}") for i in itertools.count(1))
-        spare = next(name for name in names if not name.exists())
-        _write(result, spare)
-        raise InputError(f"{storage.occupied(path)} This run is saved as {spare}.")
-    _write(result, path)
-    print(f"Saved {path}", file=sys.stderr)
+    save = tidy.save if tidy.is_csv(path) else storage.save
+    _write(lambda name: save(result, name, force=force), path)
 
 
-def replaceable(path: Path, result: xr.Dataset) -> bool:
-    return (tidy if tidy.is_csv(path) else storage).replaceable(path, result)
+def _write(save: Callable[[Path], None], path: Path) -> None:
+    with interrupts.held():
+        try:
+            save(path)
+        except storage.Occupied as clash:
+            for number in itertools.count(1):
+                spare = path.with_name(f"{path.stem}-{number}{path.suffix}")
+                with contextlib.suppress(storage.Occupied):
+                    if not os.path.lexists(spare):
+                        save(spare)
+                        raise InputError(f"{clash} This run is saved as {spare}.") from None
+        print(f"Saved {path}", file=sys.stderr)
 
 
-def _write(result: xr.Dataset, path: Path) -> None:
-    if tidy.is_csv(path):
-        tidy.write(result, path)
-    else:
-        storage.save(result, path, force=True)
-
-
-def draw(paint: Callable[[Any], object], paths: Iterable[Path]) -> None:
-    """Paint on a new figure, which needs no display, and write it to each path."""
+def draw(paint: Callable[[Any], object], pictures: Iterable[Picture]) -> None:
+    """Paint on a new figure, which needs no display, and write each picture."""
     from matplotlib.figure import Figure
-
-    from ..plot import style
 
     figure = Figure(figsize=(5.6, 4.2), layout="constrained")
     paint(figure)
-    for path in paths:
-        style.write(figure, path)
-        print(f"Saved {path}", file=sys.stderr)
+    for picture in pictures:
+        _write(functools.partial(_save_picture, figure, picture), picture.path)
+
+
+def _save_picture(figure: Any, picture: Picture, path: Path) -> None:
+    replace = picture.force or (path == picture.path and picture.replaceable)
+    with storage.atomic(path, replace) as temporary:
+        figure.savefig(temporary, format=path.suffix[1:], dpi=200, metadata=_SIGNATURE)
 
 
 def finish(result: xr.Dataset) -> None:

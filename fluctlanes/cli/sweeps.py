@@ -109,14 +109,14 @@ def _sweep(solver: str, parameters: Flags, options: Flags, wishes: Flags) -> Non
             "There is nothing to sweep. Give a parameter a list or a range, such as "
             "--rate 0.1,1,10 or --rate log:0.1:10:5."
         )
-    firsts = {key: listed[0] for key, listed in grid.items() if listed}
+    firsts = {key: listed[0] for key, listed in grid.items() if listed and key in MODEL}
     model = fl.Model(**{key: parameters[key] for key in parameters if key not in grid}, **firsts)
-    grid = points.axes(model, grid)
+    grid = points.axes(name, model, grid)
     seed = options.pop("seed", None)
     read_initial(name, options)
     settings = solvers.settings(name, options)
     if seed is None and "store" in wishes and solvers.is_random(name, settings):
-        seed = Store(wishes["store"], settings).seed()  # so that --out knows a resumed sweep
+        seed = Store(wishes["store"]).seed()  # so that --out knows a resumed sweep
     asked = {"solver": name, "grid": grid, **settings, **({} if seed is None else {"seed": seed})}
     path = output.claim(wishes, "sweep", model, asked)
 
@@ -126,11 +126,7 @@ def _sweep(solver: str, parameters: Flags, options: Flags, wishes: Flags) -> Non
         result = fl.sweep(
             solvers.function(name), model, grid, seed=seed, executor=client, **running, **options
         )
-    # The store has every point of an earlier, interrupted attempt, so that may be replaced.
-    supersedes = (
-        "store" in wishes and path and output.replaceable(path, result.assign_attrs(complete=1))
-    )
-    output.deliver(result, wishes | {"force": bool(wishes.get("force") or supersedes)}, path)
+    output.deliver(result, wishes, path)
     if not result.attrs["complete"]:
         remedy = "Run the same command again to finish the rest."
         print(remedy if "store" in wishes else "With --store, a sweep resumes.", file=sys.stderr)

@@ -7,7 +7,8 @@ import hashlib
 import io
 import itertools
 import json
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Hashable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from .. import results, storage
 from ..model import Model, parameters
 
 _CHUNK = 2**15  # rows held at once
-_LABELS = ("partner", "status", "verdict", "point_status", "point_reason", "point_seed")
+_LABELS = ("status", "verdict", "point_status", "point_reason", "point_seed")
 _MEASURES = ["quantity", "value", "stderr"]
 
 
@@ -26,29 +27,39 @@ def is_csv(path: Path) -> bool:
     return path.suffix.lower() == ".csv"
 
 
-def write(result: xr.Dataset, path: Path) -> None:
-    with storage.atomic(path) as temporary, temporary.open("wb") as file:
+def save(result: xr.Dataset, path: Path, *, force: bool = False) -> None:
+    replace = force or (lambda: _replaceable(path, result))
+    with storage.atomic(path, replace) as temporary, temporary.open("wb") as file:
         file.writelines(_content(result))
 
 
-def replaceable(path: Path, result: xr.Dataset) -> bool:
+def _replaceable(path: Path, result: xr.Dataset) -> bool:
     """Whether the file holds this very result, or an interrupted run of it."""
     old = _first_row(path)
-    if old.get("run") != _run(result):
+    if old.get("run") != _run(result) or not set(old) <= set(next(_rows(result))):
         return False
-    if old.get("complete") == "0":
+    if old.get("complete") != "0":
+        with path.open("rb") as file:
+            same = all(file.read(len(part)) == part for part in _content(result))
+            return same and not file.read(1)
+    if "point_status" not in result:
         return bool(result.attrs["complete"])
-    with path.open("rb") as file:
-        return all(file.read(len(part)) == part for part in _content(result)) and not file.read(1)
+    # A sweep must not lose a finished point.
+    status = result.point_status
+    places = itertools.product(*(map(str, _cells(dim, status[dim].values)) for dim in status.dims))
+    done = set(itertools.compress(places, (status.values == "ok").flat))
+    with path.open(encoding="utf-8", errors="replace", newline="") as file:
+        rows = (row for row in csv.DictReader(file) if row.get("point_status") == "ok")
+        return all(tuple(row.get(dim) for dim in status.dims) in done for row in rows)
 
 
 def may_hold(path: Path, solver: str, model: Model, options: Mapping[str, Any]) -> bool:
-    """False if the file is plainly from another run. `replaceable` decides afterwards."""
+    """False if the file is plainly from another run. `save` decides afterwards."""
     old = _first_row(path)
     expected = {"solver": options.get("solver", solver), **parameters(model)}
     if old.get("seed") and options.get("noise", True):
         expected["seed"] = options.get("seed")
-    return all(old.get(name) == str(value) for name, value in expected.items())
+    return all(old.get(name) == str(_cell(name, value)) for name, value in expected.items())
 
 
 def _first_row(path: Path) -> dict[str, str]:
@@ -60,9 +71,13 @@ def _first_row(path: Path) -> dict[str, str]:
 
 
 def _run(result: xr.Dataset) -> str:
-    """The same for the same solver, model and resolved options. A letter keeps it text."""
-    settings = json.dumps([result.attrs[name] for name in ("solver", "model", "options")])
-    return "r" + hashlib.sha256(settings.encode()).hexdigest()[:11]
+    """The same for the same settings and starting state. A letter keeps it text."""
+    names = [name for name in ("solver", "model", "options", "units") if name in result.attrs]
+    digest = hashlib.sha256(json.dumps([result.attrs[name] for name in names]).encode())
+    for name in map(str, result):
+        if name.startswith("initial_"):
+            digest.update(result[name].values.tobytes())
+    return "r" + digest.hexdigest()[:11]
 
 
 def _content(result: xr.Dataset) -> Iterator[bytes]:
@@ -87,14 +102,17 @@ def _rows(result: xr.Dataset) -> Iterator[Any]:
     ]
     quantities.sort(key=lambda name: result[name].ndim)
     dims = dict.fromkeys(str(dim) for name in quantities for dim in result[name].dims)
-    labels = [name for name in _LABELS if name in result.variables]
+    # Such as the edges of bins, and a mode's partner.
+    labels = [str(n) for n, c in result.coords.items() if n not in dims and {*c.dims} <= {*dims}]
+    labels += [name for name in _LABELS if name in result.data_vars]
     run = {
         "solver": options.get("solver", result.attrs["solver"]),
         "seed": result.attrs.get("seed", ""),
         "complete": result.attrs["complete"],
         "run": _run(result),
     }
-    header = [*(model | dims), *_MEASURES, *labels, *run]
+    units = ["units"] if "units" in result.attrs else []
+    header = [*(model | dims), *_MEASURES, *units, *labels, *run]
     yield header
 
     for name in quantities:
@@ -108,18 +126,32 @@ def _rows(result: xr.Dataset) -> Iterator[Any]:
         if f"{name}_stderr" in result:
             varying["stderr"] = result[f"{name}_stderr"].variable
         arrays = {k: v.set_dims(dict(variable.sizes)).values for k, v in varying.items()}
-        fixed = {**model, "quantity": name, **run}
+        fixed = {**model, "quantity": name, "units": variable.attrs.get("units", ""), **run}
+        fixed = {key: _cell(key, value) for key, value in fixed.items()}
         # NaN pads the lanes and modes that a point lacks. A failed point keeps its plain rows.
         padded = bool(swept) and set(variable.dims) != swept
         for first in range(0, variable.size, _CHUNK):
             part = {key: array.flat[first : first + _CHUNK] for key, array in arrays.items()}
             kept = ~(np.isnan(part["value"]) & padded)
             columns = (
-                _cells(part[key][kept]) if key in part else itertools.repeat(fixed.get(key, ""))
+                _cells(key, part[key][kept])
+                if key in part
+                else itertools.repeat(fixed.get(key, ""))
                 for key in header
             )
             yield from zip(*columns, strict=False)
 
 
-def _cells(array: np.ndarray) -> list[Any]:
+def _cells(column: Hashable, array: np.ndarray) -> list[Any]:
+    if array.dtype.kind in "UO":
+        return [_cell(column, value) for value in array.tolist()]
     return ["" if value != value else value for value in array.tolist()]  # NaN is an empty cell
+
+
+def _cell(column: Hashable, value: Any) -> Any:
+    """The value in a form that a spreadsheet neither computes nor rounds."""
+    if column == "seed" and re.fullmatch(r"\d{16,}", str(value)):
+        return f"{int(value):_}"  # which Python and --seed read as it is
+    if isinstance(value, str) and value.startswith(("=", "+", "-", "@")):
+        return f"({value})" if column == "kernel" else f"'{value}"
+    return value

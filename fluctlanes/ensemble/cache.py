@@ -145,10 +145,8 @@ def _text(value: Any, called: list[Any]) -> str:
             parts = value
         case type():
             parts = [value.__module__, value.__qualname__, *getattr(value, "_fields", ())]
-        case numba.types.BaseTuple(
-            types=members
-        ):  # the name of its type leaves out the fields' order
-            parts = [getattr(value, "instance_class", None), *members]
+        case numba.types.BaseTuple():  # whose name leaves out the order of its fields
+            parts = [getattr(value, "instance_class", None), *getattr(value, "types", ())]
         case numba.types.Dispatcher():
             parts = [value.dispatcher]
         case numba.types.Type():

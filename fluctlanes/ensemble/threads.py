@@ -6,12 +6,13 @@ import collections
 import concurrent.futures
 import contextlib
 import contextvars
-import os
 import threading
+import time
 from collections.abc import Iterator, Sequence
 
-from .. import checks
-from .progress import bar
+from .. import checks, interrupts
+from .cores import cores
+from .progress import Report, bar
 
 #: Does a few hundredths of a second of work between yields, and yields its fraction done.
 Task = Iterator[float]
@@ -22,6 +23,7 @@ class Share:
 
     def __init__(self, cores: int) -> None:
         self.cancelled = threading.Event()  # Ctrl-C itself reaches only the main thread
+        self.pool = concurrent.futures.ThreadPoolExecutor(cores, "fluctlanes")
         self._cores, self._line = threading.Semaphore(cores), threading.Lock()
 
     def __enter__(self) -> None:
@@ -34,8 +36,7 @@ class Share:
 
 
 _SHARE: contextvars.ContextVar[Share | None] = contextvars.ContextVar("share", default=None)
-# Outside `run` they go one at a time: FFTW cannot make one plan while it destroys another.
-_PREPARING = threading.Lock()
+_POLL = 0.1  # seconds
 
 
 @contextlib.contextmanager
@@ -43,15 +44,10 @@ def sharing(share: Share) -> Iterator[None]:
     """Call a solver in here to run it beside others, on no more cores than they have in all."""
     token = _SHARE.set(share)
     try:
-        with _PREPARING, share:
+        with share:
             yield
     finally:
         _SHARE.reset(token)
-
-
-def cores() -> int:
-    """The cores that this process may use, which a batch system may have limited."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def resolve_workers(workers: int | None) -> int:
@@ -66,13 +62,13 @@ def run(tasks: Sequence[Task], workers: int, progress: bool, label: str) -> bool
     """
     share = _SHARE.get()
     if share is None:
-        return _rotate(tasks, workers, progress, label, Share(workers))
+        own = Share(workers)
+        with own.pool:
+            return _rotate(tasks, workers, progress, label, own)
     share.__exit__()
-    _PREPARING.release()
     try:
         return _rotate(tasks, workers, progress, label, share)
     finally:
-        _PREPARING.acquire()
         share.__enter__()
 
 
@@ -80,38 +76,48 @@ def _rotate(tasks: Sequence[Task], workers: int, progress: bool, label: str, sha
     queue = collections.deque(enumerate(tasks))
     fractions = [0.0] * len(tasks)
     stop = threading.Event()
+    # Each turn books the next before it ends, so this is empty only when all work is over.
+    turns: collections.deque[concurrent.futures.Future[None]] = collections.deque()
+    errors: list[BaseException] = []
 
-    def work() -> None:
-        while not stop.is_set():
-            try:
-                index, task = queue.popleft()
-            except IndexError:
-                return
-            try:
-                with share:
-                    if share.cancelled.is_set():
-                        return
-                    fractions[index] = next(task)
-            except StopIteration:
-                fractions[index] = 1.0
-            except BaseException:
-                stop.set()
-                raise
-            else:
-                queue.append((index, task))
-
-    futures: list[concurrent.futures.Future[None]] = []
-    with concurrent.futures.ThreadPoolExecutor(workers, "fluctlanes") as pool:
+    def turn() -> None:
         try:
-            with contextlib.suppress(KeyboardInterrupt), bar(label, progress) as report:
-                futures.extend(pool.submit(work) for _ in range(min(workers, len(tasks))))
-                while concurrent.futures.wait(futures, timeout=0.1).not_done:
-                    report(sum(fractions) / len(tasks))
-                for future in futures:
-                    future.result()
-                return not share.cancelled.is_set()
-        finally:
+            index, task = queue.popleft()
+        except IndexError:
+            return
+        try:
+            with share:
+                if stop.is_set() or share.cancelled.is_set():
+                    return
+                fraction = next(task, None)
+            fractions[index] = 1.0 if fraction is None else fraction
+            if fraction is not None:
+                queue.append((index, task))
+            turns.append(share.pool.submit(turn))
+        except BaseException as error:
+            errors.append(error)
             stop.set()
-    for future in futures:
-        future.result()
-    return False
+
+    def wait(report: Report) -> None:
+        while turns:
+            deadline = time.monotonic() + _POLL
+            with contextlib.suppress(TimeoutError):
+                while turns and (left := deadline - time.monotonic()) > 0:
+                    turns[0].result(left)
+                    turns.popleft()
+            report(sum(fractions) / len(tasks))
+
+    finished = False
+    try:
+        with contextlib.suppress(KeyboardInterrupt), bar(label, progress) as report:
+            with interrupts.held():
+                for _ in range(min(workers, len(tasks))):
+                    turns.append(share.pool.submit(turn))
+            wait(report)
+            finished = not share.cancelled.is_set()
+    finally:
+        stop.set()
+        wait(lambda fraction: None)
+    if errors:
+        raise errors[0]
+    return finished

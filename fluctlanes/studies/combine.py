@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from .. import checks, results
-from .points import Axes, Failure, Outcome, Point, label
+from .points import Axes, Failure, Outcome, Point
 
 _MOST_NOTES = 5
 _STATUS = {"refused": "failed", "lost": "failed"}
@@ -40,28 +41,43 @@ def stack(grid: Axes, outcomes: Sequence[Outcome]) -> xr.Dataset:
         for i, run in runs.items()
     }
 
+    coords = {name for run in runs.values() for name in run.coords}
+    shapes = {
+        name: {dim: len(labels[dim]) for dim in max((v.dims for v in part.values()), key=len)}
+        for name, part in parts.items()
+    }
+    check_size(sum(math.prod(sizes.values()) for sizes in shapes.values()), len(outcomes))
+
     variables = {}
     for name, part in parts.items():
-        first = next(iter(part.values()))
-        shape = (len(outcomes), *(len(labels[dim]) for dim in first.dims))
-        whole = len(part) == len(outcomes) and all(v.shape == shape[1:] for v in part.values())
-        text = first.dtype.kind in "UO"
-        values = np.empty(shape, object if text else first.dtype if whole else float)
-        if not whole:
-            values[...] = "" if text else np.nan
-        for i, variable in part.items():
-            where: Any = (i, *np.ix_(*(places[i][dim] for dim in first.dims)))
-            values[where] = variable.values[()]
-        values = values.reshape(*_shape(grid), *shape[1:])
-        variables[name] = (
-            (*grid, *first.dims),
-            values.astype(str) if text else values,
-            first.attrs,
-        )
+        sizes, first = shapes[name], next(iter(part.values()))
+        # A dimension that only some roads need, as wave_speed's lane_mode, is filled by repeating.
+        part = {i: v.set_dims({d: runs[i].sizes[d] for d in sizes}) for i, v in part.items()}
+        where = {i: np.ix_(*(places[i][dim] for dim in sizes)) for i in part}
+        shape = tuple(sizes.values())
+        values = _padded((len(outcomes), *shape), [((i, *where[i]), part[i]) for i in part])
+        variables[name] = ((*grid, *sizes), values.reshape(*_shape(grid), *shape), first.attrs)
+        if name in coords and len(sizes) == 1:  # such as `level`, which `sel` needs plain
+            common = _padded(shape, [(where[i], part[i]) for i in part])
+            if all(np.array_equal(common[where[i]], part[i].values) for i in part):
+                variables[name] = (tuple(sizes), common, first.attrs)
     if not runs:
         variables["equispaced_velocity"] = (tuple(grid), np.full(_shape(grid), np.nan), {})
     result = xr.Dataset(variables, {**grid, **{dim: list(known) for dim, known in labels.items()}})
-    return result.set_coords({name for run in runs.values() for name in run.coords})
+    return result.set_coords(coords)
+
+
+def _padded(shape: tuple[int, ...], pieces: Sequence[tuple[Any, xr.Variable]]) -> np.ndarray:
+    """An array with each piece in its place, and NaN or empty text elsewhere."""
+    dtype = np.result_type(*{piece.dtype for _, piece in pieces})
+    text = dtype.kind in "UO"
+    whole = sum(piece.size for _, piece in pieces) >= math.prod(shape)
+    values = np.empty(shape, object if text else dtype if whole else float)
+    if values.dtype.kind in "fO":
+        values[...] = "" if text else np.nan
+    for where, piece in pieces:
+        values[where] = piece.values[()]
+    return values.astype(str) if text else values
 
 
 def _shape(grid: Axes) -> tuple[int, ...]:
@@ -94,10 +110,14 @@ def _resampled(run: xr.Dataset, points: int) -> xr.Dataset:
     """Densities hold no modes above their cutoff, so they go onto a finer grid exactly."""
     if run.sizes.get("x", points) == points:
         return run
-    modes = np.fft.rfft(run.density.values, norm="forward")[..., : run.sizes["k"]]
-    density = (run.density.dims, np.fft.irfft(modes, points, norm="forward"), run.density.attrs)
+    finer = {}
+    for name, variable in run.data_vars.items():
+        if "x" in variable.dims:
+            modes = np.fft.rfft(variable.values, norm="forward")[..., : (run.sizes["x"] + 1) // 2]
+            values = np.fft.irfft(modes, points, norm="forward")
+            finer[name] = (variable.dims, values, variable.attrs)
     x = 2 * np.pi * np.arange(points) / points
-    return run.drop_dims("x").assign(density=density).assign_coords(x=x)[list(run.data_vars)]
+    return run.drop_dims("x").assign(finer).assign_coords(x=x)[list(run.data_vars)]
 
 
 def records(grid: Axes, points: Sequence[Point], outcomes: Sequence[Outcome]) -> results.Variables:
@@ -120,7 +140,7 @@ def records(grid: Axes, points: Sequence[Point], outcomes: Sequence[Outcome]) ->
     return {name: (tuple(grid), np.reshape(v, _shape(grid))) for name, v in columns.items()}
 
 
-def notes(grid: Axes, points: Sequence[Point], outcomes: Sequence[Outcome]) -> list[str]:
+def notes(points: Sequence[Point], outcomes: Sequence[Outcome]) -> list[str]:
     """The first few failures and warnings, each with its points; the variables hold them all."""
     failures: dict[str, list[Point]] = {}
     warned: dict[str, list[Point]] = {}
@@ -144,7 +164,7 @@ def notes(grid: Axes, points: Sequence[Point], outcomes: Sequence[Outcome]) -> l
     for messages, lead, variable in kinds:
         for message, where in list(messages.items())[:_MOST_NOTES]:
             others = f" and {len(where) - 1} more point(s)" if where[1:] else ""
-            lines.append(f"{lead} {label(where[0].model, grid)}{others}: {message}")
+            lines.append(f"{lead} {where[0].label}{others}: {message}")
         if len(messages) > _MOST_NOTES:
             lines.append(f"{len(messages) - _MOST_NOTES} more messages are in {variable}.")
     return lines

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import checks, results, storage
+from .. import checks, interrupts, results, storage
 from ..ensemble import seeds, threads
 from ..ensemble.progress import bar
 from ..errors import InputError
@@ -34,7 +34,7 @@ def sweep(
     progress: bool = True,
     **options: Any,
 ) -> xr.Dataset:
-    """Run a solver at every point of a grid of model parameters.
+    """Run a solver at every point of a grid of model parameters and numerical options.
 
     A point that fails is recorded, with NaN for its numbers and a warning, and the rest go on.
     After Ctrl-C the result holds the points that had finished, and ``attrs["complete"]`` is 0.
@@ -46,10 +46,13 @@ def sweep(
     model : Model
         Gives the parameters that are not swept, as in :meth:`Model.replace`.
     grid : dict
-        The values of each swept parameter, ``kernel`` included. Every combination is a point.
+        The values of each swept parameter, ``kernel`` included, and of any of the solver's options
+        ``dt``, ``modes``, ``cutoff``, ``duration``, ``burn_in``, ``replicas``, ``save_every``,
+        ``precision`` and ``tolerance``. Every combination is a point.
     seed : int, optional
-        A point's seed follows from this and its model, not from its place in the grid or where
-        it runs. One is drawn and recorded if left out, and kept in the `store`.
+        A point's seed follows from this, its model and its numerical options, not from its
+        place in the grid or where it runs. One is drawn and recorded if left out, and kept in
+        the `store`.
     store : str or path, optional
         A folder that receives each point as it finishes. Points found there with the same
         solver, model, options, seed and release are not run again.
@@ -66,9 +69,9 @@ def sweep(
     Returns
     -------
     xarray.Dataset
-        The solver's variables, led by a dimension for each swept parameter. Lanes, modes and
-        frames that a point does not have are NaN; final states are left out. ``point_status`` is
-        "ok", "failed" or "interrupted", and ``point_reason`` says why a point failed.
+        The solver's variables, led by a dimension for each swept parameter. Lanes, modes, lags,
+        bins and frames that a point does not have are NaN; final states are left out.
+        ``point_status`` is "ok", "failed" or "interrupted", and ``point_reason`` says why.
         ``point_seed``, and the JSON texts ``point_options`` and ``point_warnings``, record its run.
 
     Raises
@@ -88,27 +91,25 @@ def sweep(
     """
     name = solvers.name_of(solver)
     check_model(model)
-    axes = points.axes(model, grid)
-    models = points.models(model, axes)
-    settings = solvers.settings(name, options)
+    axes = points.axes(name, model, grid)
+    jobs = points.points(name, model, axes, options)
+    settings = {key: value for key, value in jobs[0].settings.items() if key not in axes}
     execution.check_executor(executor)
     workers = 1 if workers is None and executor is not None else threads.resolve_workers(workers)
     progress = checks.flag("progress", progress)
     root: int | None = seeds.resolve(seed)
-    folder = None if store is None else Store(store, settings)
+    folder = None if store is None else Store(store)
     if not solvers.is_random(name, settings):
         root = None
     elif folder and seed is None:
         root = folder.seed()
-    jobs = [
-        Point(name, each, None if root is None else points.seed_of(root, each), options)
-        for each in models
-    ]
+    if root is not None:
+        jobs = [points.seeded(point, root) for point in jobs]
 
     outcomes: list[Outcome] = [INTERRUPTED] * len(jobs)
     with contextlib.suppress(KeyboardInterrupt):
         if folder:
-            _recall(folder, axes, jobs, outcomes)
+            _recall(folder, jobs, outcomes)
         _complete(jobs, outcomes, folder, executor, workers, progress)
     failures = [outcome for outcome in outcomes if isinstance(outcome, Failure)]
     if sum(failure.kind == "refused" for failure in failures) == len(jobs):
@@ -120,19 +121,17 @@ def sweep(
         model,
         {"solver": name, "grid": axes, **({} if root is None else {"seed": root}), **settings},
         {"equispaced_velocity": np.nan},
-        notes=combine.notes(axes, jobs, outcomes),
+        notes=combine.notes(jobs, outcomes),
         complete=not any(failure.kind in ("interrupted", "lost") for failure in failures),
     )
     result = combine.stack(axes, outcomes).assign(combine.records(axes, jobs, outcomes))
     return result.assign_attrs(labelled.attrs)
 
 
-def _recall(
-    folder: Store, axes: points.Axes, jobs: Sequence[Point], outcomes: list[Outcome]
-) -> None:
+def _recall(folder: Store, jobs: Sequence[Point], outcomes: list[Outcome]) -> None:
     for index, point in enumerate(jobs):
-        with execution.uninterrupted():
-            found = folder.read(point, points.label(point.model, axes))
+        with interrupts.held():
+            found = folder.read(point)
             if found is not None:
                 outcomes[index] = found
                 combine.check_size(found.nbytes / 8, len(jobs))
@@ -158,7 +157,7 @@ def _complete(
 
     def deliver(index: int, outcome: Outcome) -> None:
         nonlocal done
-        with execution.uninterrupted():
+        with interrupts.held():
             outcomes[index] = outcome
             done += costs[index]
             if not isinstance(outcome, Failure):

@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 import concurrent.futures
-import contextlib
 import functools
 import queue
-import signal
 import sys
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from .. import checks
+from .. import checks, interrupts
 from ..ensemble import threads
 from ..errors import InputError
 from ..version import VERSION
-from . import solvers
+from . import solvers, stopping
 from .points import INTERRUPTED, Failure, Outcome, Point, solve
 
 Deliver = Callable[[int, Outcome], None]
@@ -44,17 +42,17 @@ def run(
     if not points:
         return
     if executor is not None:
-        # Only threads of this process can be told to stop.
-        local = isinstance(executor, concurrent.futures.ThreadPoolExecutor)
-        share = threads.Share(sys.maxsize)
-        _gather(points, executor, workers, share if local else None, deliver, waiting)
+        order = stopping.Order()
+        jobs = {i: functools.partial(_solve_remotely, p, workers, order) for i, p in points.items()}
+        _gather(jobs, executor, order.give, deliver, waiting)
     elif next(iter(points.values())).solver in solvers.SIMULATORS:
         # Threads, because the compiled loops release the GIL, and processes need a guard on
         # __main__. Any point may use any free core, so the last one gets them all.
         share = threads.Share(workers)
         pool = concurrent.futures.ThreadPoolExecutor(workers, "fluctlanes-sweep")
         try:
-            _gather(points, pool, workers, share, deliver, waiting)
+            jobs = {i: functools.partial(solve, p, workers, share) for i, p in points.items()}
+            _gather(jobs, pool, share.cancelled.set, deliver, waiting)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
     else:
@@ -66,11 +64,25 @@ def run(
             waiting()
 
 
+def _solve_remotely(point: Point, workers: int, order: stopping.Order) -> Outcome:
+    if order.given():
+        return INTERRUPTED
+    share = threads.Share(workers)
+    # Simulators look for a cancellation between their turns. The other solvers have no turns.
+    stop: Callable[[], None] = share.cancelled.set
+    if point.solver not in solvers.SIMULATORS:
+        stop = functools.partial(stopping.interrupt, threading.get_ident())
+    try:
+        with share.pool, order.obeyed(stop):
+            return solve(point, workers, share)
+    except KeyboardInterrupt:
+        return INTERRUPTED
+
+
 def _gather(
-    points: Mapping[int, Point],
+    jobs: Mapping[int, Callable[[], Outcome]],
     executor: Any,
-    workers: int,
-    share: threads.Share | None,
+    stop: Callable[[], None],
     deliver: Deliver,
     waiting: Callable[[], None],
 ) -> None:
@@ -85,10 +97,11 @@ def _gather(
         deliver(pending.pop(future), _outcome(future))
         return True
 
+    over = False
     try:
-        for rank, (index, point) in enumerate(points.items()):
+        for rank, (index, job) in enumerate(jobs.items()):
             try:
-                future = _submit(executor, functools.partial(solve, point, workers, share), rank)
+                future = _submit(executor, job, rank)
             except Exception as error:
                 deliver(index, _lost(error))
                 continue
@@ -97,15 +110,17 @@ def _gather(
         while pending:
             collect(0.1)
             waiting()
+        over = True
     except KeyboardInterrupt:
         deadline = time.monotonic() + _GRACE
         while time.monotonic() < deadline and collect(0):
             pass
         raise
     finally:
-        _cancel(executor, list(pending))
-        if share:
-            share.cancelled.set()
+        if not over:
+            with interrupts.held():
+                stop()
+                _cancel(executor, list(pending))
 
 
 def _is_dask(executor: object) -> bool:
@@ -141,20 +156,3 @@ def _outcome(future: Any) -> Outcome:
 
 def _lost(error: Exception) -> Failure:
     return Failure("lost", f"The executor did not return it. {type(error).__name__}: {error}")
-
-
-@contextlib.contextmanager
-def uninterrupted() -> Iterator[None]:
-    """Hold Ctrl-C back for a moment: it would lose the point in hand, or leave HDF5 locked."""
-    in_main = threading.current_thread() is threading.main_thread()
-    if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
-    pressed: list[int] = []
-    signal.signal(signal.SIGINT, lambda number, frame: pressed.append(number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-    if pressed:
-        raise KeyboardInterrupt

@@ -20,6 +20,7 @@ from ..model import PARAMETERS, Model, parameters
 from . import solvers
 
 MAX_POINTS = 10**5
+_PASSIVE = ("save_every", "tolerance")  # which only change what is told of a run
 _STATE_DIMENSIONS = {"replica", "start", "vehicle", "x"}
 
 Axes = dict[str, list[Any]]
@@ -32,6 +33,8 @@ class Point(NamedTuple):
     model: Model
     seed: int | None
     options: Mapping[str, Any]
+    settings: Mapping[str, Any]  # the options in canonical form
+    label: str  # its place in the grid, in words
 
 
 class Failure(NamedTuple):
@@ -53,25 +56,32 @@ def check_count(points: float) -> None:
         )
 
 
-def axes(model: Model, grid: object) -> Axes:
-    """Each parameter's values as the model reads them, so that 1 and 1.0 are one point."""
+def axes(solver: str, model: Model, grid: object) -> Axes:
+    """Each axis's values as the model or solver reads them, so that 1 and 1.0 are one point."""
     if not isinstance(grid, Mapping) or not grid:
         raise InputError(
             f"grid is {checks.brief(grid)}, but must give values for at least one parameter, "
             "such as {'rate': [0.1, 1, 10]}."
         )
-    given = {
-        checks.choice("a name in grid", name, PARAMETERS): _values(name, values)
-        for name, values in grid.items()
-    }
+    given = {_name(solver, name): _values(name, values) for name, values in grid.items()}
     check_count(math.prod(map(len, given.values())))
-    first = {name: values[0] for name, values in given.items()}
-    return {
-        name: list(
-            dict.fromkeys(getattr(model.replace(**{**first, name: v}), name) for v in values)
+    first = {name: values[0] for name, values in given.items() if name in PARAMETERS}
+
+    def read(name: str, value: Any) -> Any:
+        if name in PARAMETERS:
+            return getattr(model.replace(**{**first, name: value}), name)
+        return solvers.NUMERICAL[name](name, value)
+
+    return {name: list(dict.fromkeys(read(name, v) for v in given[name])) for name in given}
+
+
+def _name(solver: str, name: object) -> str:
+    own = [option for option in solvers.defaults(solver) if option in solvers.NUMERICAL]
+    if name in solvers.NUMERICAL and name not in own:
+        raise InputError(
+            f"{solver} has no option {name!r} to sweep. Its numerical options are {', '.join(own)}."
         )
-        for name, values in given.items()
-    }
+    return checks.choice("a name in grid", name, [*PARAMETERS, *own])
 
 
 def _values(name: str, values: Any) -> list[Any]:
@@ -94,21 +104,35 @@ def _is_scalar(value: object) -> bool:
     return getattr(value, "shape", None) == ()
 
 
-def models(model: Model, grid: Axes) -> list[Model]:
-    """In the order of a C array over the axes."""
-    rows = itertools.product(*grid.values())
-    return [model.replace(**dict(zip(grid, row, strict=True))) for row in rows]
+def points(solver: str, model: Model, grid: Axes, options: Mapping[str, Any]) -> list[Point]:
+    """Not yet seeded, in the order of a C array over the axes."""
+    if twice := next((name for name in grid if options.get(name) is not None), None):
+        raise InputError(f"{twice} is given both in the grid and as an option. Keep one.")
+    fixed, known = solvers.settings(solver, options), solvers.defaults(solver)
+    found = []
+    for row in itertools.product(*grid.values()):
+        place = dict(zip(grid, row, strict=True))
+        label = ", ".join(
+            f"{k} = {v:g}" if isinstance(v, float) else f"{k} = {v}" for k, v in place.items()
+        )
+        own = {name: place.pop(name) for name in grid if name not in PARAMETERS}
+        settings = fixed | solvers.canonical(own, known)
+        found.append(
+            Point(solver, model.replace(**place), None, {**options, **own}, settings, label)
+        )
+    return found
 
 
-def seed_of(root: int, model: Model) -> int:
-    """From all of the model's values, so a point keeps its seed when the grid gains an axis."""
-    digest = hashlib.sha256(json.dumps(parameters(model), sort_keys=True).encode()).digest()
-    return seeds.derive(root, *np.frombuffer(digest, "<u4").tolist())
+def seeded(point: Point, root: int) -> Point:
+    """The seed follows from the point's values, swept or not, so it survives a change of grid.
 
-
-def label(model: Model, names: Iterable[str]) -> str:
-    values = ((name, getattr(model, name)) for name in names)
-    return ", ".join(f"{k} = {v:g}" if isinstance(v, float) else f"{k} = {v}" for k, v in values)
+    Numerical options count, so that the points of a convergence study are independent.
+    """
+    numerical = {k: v for k, v in point.settings.items() if k in solvers.NUMERICAL}
+    values = parameters(point.model) | {k: v for k, v in numerical.items() if k not in _PASSIVE}
+    digest = hashlib.sha256(json.dumps(values, sort_keys=True).encode()).digest()
+    seed = seeds.derive(root, *np.frombuffer(digest, "<u4").tolist())
+    return point._replace(seed=seed % 10**15)  # a spreadsheet keeps 15 digits
 
 
 def solve(point: Point, workers: int, share: threads.Share | None = None) -> Outcome:

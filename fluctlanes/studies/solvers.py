@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import inspect
-import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .. import checks
+from .. import checks, linear, observables
 from ..errors import FluctlanesError, InputError
 from ..model import PARAMETERS, Model
 
@@ -25,6 +25,14 @@ SOLVERS = (
     "moments.evolve",
     *SIMULATORS,
 )
+_WHOLE = functools.partial(checks.count, low=0, high=10**15)
+#: The options that can be axes, and how a value is read. The solver checks it against the model.
+NUMERICAL: dict[str, Callable[[str, object], float]] = {
+    **dict.fromkeys(("dt", "duration", "save_every", "precision", "tolerance"), checks.positive),
+    **dict.fromkeys(("modes", "cutoff", "replicas"), _WHOLE),
+    "burn_in": checks.number,
+}
+_MEANINGFUL = ("solver", "model", "options", "settled", "frames", "complete", "units")
 _SET_BY_SWEEP = ("model", "seed", "workers", "progress")
 
 
@@ -64,6 +72,11 @@ def settings(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
     for key, default in known.items():
         if default is inspect.Parameter.empty and key not in options:
             raise InputError(f"{name} needs the option {key}. Give it along with the others.")
+    return canonical(options, known)
+
+
+def canonical(options: Mapping[str, Any], known: Mapping[str, Any]) -> dict[str, Any]:
+    """Without the options that are at their `known` defaults."""
     plain = {key: _plain(key, options[key]) for key in sorted(options)}
     return {
         key: value
@@ -79,8 +92,10 @@ def is_random(name: str, options: Mapping[str, Any]) -> bool:
 
 
 def _plain(key: str, value: Any) -> Any:
-    if key == "initial" and not isinstance(value, str):
+    if key == "initial" and not isinstance(value, str | None):
         return f"sha256:{_fingerprint(value)}"
+    if key in observables.Request._fields and isinstance(value, bool | str):
+        return "auto" if value is True or str(value).lower() == "auto" else value or None
     if isinstance(value, np.ndarray | np.generic | xr.DataArray):
         value = np.asarray(value).tolist()
     if isinstance(value, list | tuple | range):
@@ -97,43 +112,60 @@ def _plain(key: str, value: Any) -> Any:
 def _fingerprint(initial: Any) -> str:
     """Tells starting states apart, without recording them whole."""
     digest = hashlib.sha256()
-    if isinstance(initial, xr.Dataset):
-        digest.update(json.dumps([initial.attrs.get(key) for key in ("solver", "model")]).encode())
-        parts = [initial[name] for name in sorted(map(str, initial)) if name.startswith("final_")]
+    for part in _parts(initial):
+        array = np.asarray(part)
+        array = array.astype(str if array.dtype.kind in "OSU" else float)
+        digest.update(repr((array.shape, array.dtype.str)).encode() + array.tobytes())
+    return digest.hexdigest()[:32]
+
+
+def _parts(initial: Any) -> Iterator[Any]:
+    """All that a simulator may read of a start, labels included, in an order of their own."""
+    if isinstance(initial, xr.Dataset | xr.DataArray):
+        whole = initial if isinstance(initial, xr.Dataset) else initial.to_dataset(name="array")
+        yield [f"{key}={initial.attrs.get(key)}" for key in _MEANINGFUL]
+        yield str(getattr(initial, "name", None))
+        for name in sorted(whole.variables, key=str):
+            variable = whole.variables[name]
+            if variable.dtype.kind in "biufOSU":
+                # Where the axes are not all labelled, their order may be what tells them apart.
+                labelled = set(variable.dims) <= set(whole.coords)
+                dims = sorted(variable.dims, key=str) if labelled else variable.dims
+                yield [str(name), *map(str, dims)]
+                yield variable.transpose(*dims).values
     elif callable(initial):
         from ..spde.start import sampled
 
-        parts = [sampled(initial, 2**16)]
+        yield from _parts(sampled(initial, 2**16))
+    elif isinstance(initial, tuple | list) and any(hasattr(part, "dims") for part in initial):
+        for part in initial:
+            yield from _parts(part)
     else:
-        parts = list(initial) if isinstance(initial, tuple) else [initial]
-    for part in parts:
-        array = checks.real_array("initial", part)
-        digest.update(repr(array.shape).encode() + array.tobytes())
-    return digest.hexdigest()[:32]
+        for part in initial if isinstance(initial, tuple) else [initial]:
+            yield checks.real_array("initial", part)
 
 
 def cost(name: str, model: Model, options: Mapping[str, Any]) -> float:
     """Roughly in proportion to a point's run time. Only the order and the bar depend on it."""
-    if name not in SIMULATORS:
-        return float(model.vehicles * model.lanes)
-    from ..ensemble import timing
-    from ..particles import steps
 
     def option(key: str, default: float) -> float:
         return default if options.get(key) is None else checks.number(key, options[key])
 
     try:
-        # The SDE's step follows the same rates as the particles' does.
-        method = "euler" if options.get("method") == "euler" else "split"
-        dt = option("dt", 0.0) or steps.default_step(model, method)
-        if name == "spde.simulate":
-            step = 40 * model.lanes * max(1, option("modes", model.vehicles / (2 * model.lanes)))
-        else:
-            step = model.vehicles * steps.cost(model, method)
+        modes = max(1, option("modes", model.vehicles / (2 * model.lanes)))
+        if name not in SIMULATORS:
+            return modes * model.lanes**2
+        from ..ensemble import timing
+
+        # A step resolves the faster of the mixing and the relaxation of gaps.
+        mixing = timing.mixing_time(model)
+        rate = linear.fastest_damping(model) + (1 / mixing if mixing else 0.0)
+        dt = option("dt", 0.0) or (1e-3 if options.get("method") == "euler" else 0.3 / (rate or 1))
+        step = model.vehicles * (1 if model.kernel == "exponential" else 4 + 4 * model.m)
+        step = 10 * model.lanes * modes if name == "spde.simulate" else step
         if name == "validate":  # it runs for a number of mixing times that its precision sets
-            return step * max(timing.mixing_time(model, dt), dt) / dt
-        time = option("burn_in", timing.default_burn_in(model, dt, smooth=True))
-        time += option("duration", timing.default_duration(model, dt, 8, step))
-        return step * max(time / dt, 1)
+            return step * max(mixing / dt, 1) / max(option("precision", 0.005), 1e-9) ** 2
+        time = option("burn_in", 6 * mixing) + option("duration", 1000 * mixing)
+        return max(option("replicas", 8), 1) * step * max(time / dt, 1)
     except FluctlanesError:  # the solver will refuse it at once, in its own words
         return 1.0

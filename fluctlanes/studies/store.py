@@ -10,10 +10,12 @@ import collections
 import contextlib
 import hashlib
 import json
+import os
 import re
+import time
+import uuid
 import warnings
-from collections.abc import Mapping
-from typing import Any
+from pathlib import Path
 
 import xarray as xr
 
@@ -30,50 +32,68 @@ def _hash(content: bytes) -> str:
 
 
 class Store:
-    def __init__(self, folder: storage.PathLike, settings: Mapping[str, Any]) -> None:
-        self.folder, self._settings = storage.as_path(folder), settings
-        if self.folder.exists() and not self.folder.is_dir():
+    def __init__(self, folder: storage.PathLike) -> None:
+        self.folder = storage.as_path(folder)
+        if os.path.exists(self.folder) and not os.path.isdir(self.folder):
             raise InputError(f"store is {self.folder}, which is a file. Give a folder.")
-        storage.check_writable(self.folder / "points")
+        storage.check_writable(self.folder / "seed")
         self._files = collections.defaultdict(list)
         for path in sorted(self.folder.glob("*-*.nc")):
-            self._files[path.stem.partition("-")[0]].append(path)
+            if name := re.fullmatch(r"([0-9a-f]{24})-[0-9a-f]{24}", path.stem):
+                self._files[name[1]].append(path)
 
     def seed(self) -> int:
-        """The root seed of sweeps that give none. It is a file's name, so it cannot be torn."""
-        names = sorted(path.name for path in self.folder.glob("seed-*"))
-        if found := [name for name in names if re.fullmatch(r"seed-[0-9]{1,100}", name)]:
-            return int(found[0].removeprefix("seed-"))
-        seed = seeds.resolve(None)
-        with storage.atomic(self.folder / f"seed-{seed}") as temporary:
-            temporary.touch()
-        return seed
+        """The root seed of sweeps that give none. Of two that start at once, one draws it."""
+        path = self.folder / "seed"
+        if not os.path.exists(path):
+            with contextlib.suppress(storage.Occupied), storage.atomic(path, False) as temporary:
+                temporary.write_text(f"{seeds.resolve(None)}\n", encoding="ascii")
+        for _ in range(20):  # on some file systems, another's file is empty for a moment
+            with contextlib.suppress(OSError, ValueError):
+                return seeds.resolve(int(path.read_bytes()))
+            time.sleep(0.05)
+        raise InputError(
+            f"{path} should hold the store's seed, but cannot be read as one. Give the sweep a "
+            "seed, or remove that file to have a new one drawn."
+        )
 
-    def _key(self, point: Point) -> str:
-        identity = [VERSION, point.solver, parameters(point.model), point.seed, self._settings]
-        return _hash(json.dumps(identity, sort_keys=True).encode())
-
-    def read(self, point: Point, label: str) -> xr.Dataset | None:
-        for path in self._files.get(self._key(point), ()):
-            with contextlib.suppress(OSError, InputError):
-                if _hash(path.read_bytes()) == path.stem.partition("-")[2]:
-                    return storage.load(path)
+    def read(self, point: Point) -> xr.Dataset | None:
+        """The stored result, if there is one that can be trusted. No file is ever removed."""
+        for path in self._files.get(_key(point), ()):
+            try:
+                content = path.read_bytes()
+                if _hash(content) == path.stem.partition("-")[2]:
+                    return storage.decode(content, path)
+                fault = f"is damaged or was edited ({_set_aside(path)})"
+            except (OSError, InputError) as error:
+                fault = f"cannot be read ({path}: {getattr(error, 'strerror', None) or error})"
             warnings.warn(
-                f"The stored point {label} is damaged ({path}), and is computed again.",
-                stacklevel=4,
+                f"The stored point {point.label} {fault}, and is computed again.", stacklevel=4
             )
-            with contextlib.suppress(OSError):
-                path.unlink()
         return None
 
     def write(self, point: Point, result: xr.Dataset) -> None:
         content = storage.encode(result)
+        path = self.folder / f"{_key(point)}-{_hash(content)}.nc"
         try:
-            with storage.atomic(self.folder / f"{self._key(point)}-{_hash(content)}.nc") as scratch:
-                scratch.write_bytes(content)
+            with contextlib.suppress(storage.Occupied), storage.atomic(path, False) as temporary:
+                temporary.write_bytes(content)
         except InputError as error:
             reason = getattr(error.__cause__, "strerror", None) or error
             raise FluctlanesError(
                 f"Cannot write to the store {self.folder}: {reason}. The points in it are safe. "
                 "Make room, then run the same sweep again to finish the rest."
             ) from error
+
+
+def _key(point: Point) -> str:
+    identity = [VERSION, point.solver, parameters(point.model), point.seed, point.settings]
+    return _hash(json.dumps(identity, sort_keys=True).encode())
+
+
+def _set_aside(path: Path) -> Path:
+    """Free the file's name for the right content. Gives where the file is now."""
+    try:
+        return path.rename(path.with_name(f"{path.name}.{uuid.uuid4().hex[:8]}.damaged"))
+    except OSError:
+        return path
