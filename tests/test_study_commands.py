@@ -33,6 +33,7 @@ READ = (
     {"vehicles": 1000, "rate": [0.5, 1, 10, 100], "kernel": ["exponential", "Max(1 - s, 0)"]},
     {"modes": 2},
     {},
+    {},
 )
 
 pytestmark = pytest.mark.usefixtures("empty_folder")

@@ -12,13 +12,15 @@ from typing import Any, NamedTuple
 from .. import checks, storage
 from ..errors import InputError
 from .options import MODEL, SOLVER, can_sweep, canonical, refuse_ambiguous, swept
+from .physical import PHYSICAL, ROAD
 from .values import choice, listed, refuse_stray_commas
 
 _MAX_BYTES = 2**22
 _OPTIONS = [name for name in SOLVER if name not in ("workers", "progress")]
-_FLAGS = MODEL | SOLVER
-_TABLES = {"model": list(MODEL), "options": _OPTIONS, "grid": list(filter(can_sweep, _FLAGS))}
-_PATHS = ("store", "out")
+_FLAGS = MODEL | PHYSICAL | SOLVER
+_AXES = [name for name in _FLAGS if can_sweep(name) or name in ROAD]
+_TABLES = {"model": list(MODEL), "units": list(PHYSICAL), "options": _OPTIONS, "grid": _AXES}
+_PATHS = ("store", "out", "plot")
 _TOP = ["solver", "seed", *_PATHS, *_TABLES]
 # What word processors and web pages put in place of plain characters.
 _TYPOGRAPHY = str.maketrans("−\xa0\u202f", "-  ", "\ufeff\u200b\x1a")
@@ -35,7 +37,8 @@ class Study(NamedTuple):
     solver: str
     parameters: dict[str, Any]  # a list is swept
     options: dict[str, Any]
-    paths: dict[str, str]  # store and out
+    paths: dict[str, str]  # store, out and plot
+    physical: dict[str, Any]  # the road in kilometres and hours; a list is swept
 
 
 def read(name: str) -> Study:
@@ -139,24 +142,25 @@ def _study(document: dict[str, Any], folder: Path) -> Study:
             raise InputError("seed is given both at the top and in [options]. Keep one.")
         document["options"]["seed"] = document["seed"]
 
-    parameters, options = (_fixed(document, table) for table in ("model", "options"))
+    parameters, physical, options = (_fixed(document, t) for t in ("model", "units", "options"))
     for name, value in document["grid"].items():
         if isinstance(value, dict):
             raise InputError(f'{name} must be a list, or a range such as "log:0.1:10:5".')
-        parameters[name] = [each for item in listed(value) for each in _swept(name, item)]
+        axis = [each for item in listed(value) for each in _swept(name, item)]
+        (physical if name in ROAD else parameters)[name] = axis
     if isinstance(start := options.get("initial"), str) and _names_a_file(start, folder):
         options["initial"] = _path("initial", start, folder)
     paths = {key: _path(key, value, folder) for key, value in document.items() if key in _PATHS}
     solver = document["solver"]
     solver = choice("solver", solver) if isinstance(solver, str) else solver
-    return Study(solver, parameters, options, paths)
+    return Study(solver, parameters, options, paths, physical)
 
 
 def _fixed(document: dict[str, Any], table: str) -> dict[str, Any]:
     for name, value in document[table].items():
         if name in document["grid"]:
             raise InputError(f"{name} is in both [{table}] and [grid]. Keep one.")
-        if isinstance(value, list) and can_sweep(name):
+        if isinstance(value, list) and name in _AXES:
             raise InputError(f"{name} is a list. To sweep it, move it from [{table}] to [grid].")
     return {name: _as_flag(name, value) for name, value in document[table].items()}
 
