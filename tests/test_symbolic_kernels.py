@@ -1,3 +1,4 @@
+import pickle
 import subprocess
 import sys
 
@@ -82,9 +83,9 @@ def test_a_wrong_integral_from_sympy_is_not_passed_on(monkeypatch, periodised):
         ("exponential", 7),
         ("2**-s", 2),
         ("(1+s)*exp(-s)", 2),
-        ("(1+s)*exp(-s)", 4),
+        pytest.param("(1+s)*exp(-s)", 4, marks=pytest.mark.slow),
         ("exp(-s) + exp(-2*s)/2", 3),
-        ("(1 + s + s**2/2)*exp(-s)", 4),
+        pytest.param("(1 + s + s**2/2)*exp(-s)", 4, marks=pytest.mark.slow),
     ],
 )
 def test_closed_slowdowns_equal_the_numerical_sum(kernel, lanes):
@@ -102,14 +103,58 @@ def test_a_kernel_may_have_parameters():
     assert evaluate(left.subs(a, sp.S.Half), model) == pytest.approx(expected, rel=1e-7)
 
 
-def test_without_a_closed_form_the_series_is_left():
-    model = fl.Model(kernel="gaussian", **SHORT_RING)
-    left, _ = lane_slowdown("gaussian")
-    with pytest.raises(fl.InputError, match=r"theory\.predict"):
-        evaluate(left, model)
-    first_terms = left.replace(sp.Sum, lambda term, span: sum(term.subs(k, i) for i in range(1, 7)))
-    expected = float(fl.theory.predict(model).slowdown)
-    assert evaluate(first_terms, model) == pytest.approx(expected, rel=1e-7)
+@pytest.mark.parametrize(
+    ("kernel", "ring"),
+    [
+        ("gaussian", SHORT_RING),
+        ("(1+s)**-4", {"vehicles": 20_000, "m": 2, "rate": 30}),  # thousands of modes matter
+        *(
+            pytest.param(kernel, ring, marks=pytest.mark.slow)
+            for kernel in ("Gaussian", "triangular", "s <= 1", "1/(1+s**2)", "max(0, 1-s**2)")
+            for ring in ({"lanes": 3}, {"vehicles": 2000, "m": 2, "rate": 30})
+        ),
+    ],
+)
+def test_a_series_is_summed_numerically(kernel, ring):
+    model = fl.Model(kernel=kernel, **ring)
+    series = lane_slowdown(kernel, model.lanes)
+    assert series[0].has(sp.Sum)
+    expected = fl.theory.predict(model).lane_slowdown.values
+    assert evaluate(series, model) == pytest.approx(expected, rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("expression", "expected"),
+    [
+        (sp.Sum(alpha**-k, (k, -1, sp.oo)), 1.3**2 / 0.3),
+        (sp.Sum(1 / (k + sp.I * alpha), (k, -sp.oo, sp.oo)), -1j * np.pi / np.tanh(1.3 * np.pi)),
+        (sp.Sum(k, (k, 1, vehicles)), 78),
+        (sp.Integral(sp.exp(3 * sp.I * s), (s, 0, alpha)), np.expm1(3.9j) / 3j),
+        (sp.Integral(sp.exp(-s) * sp.sin(alpha * s), (s, 0, sp.oo)), 1.3 / (1 + 1.3**2)),
+        (sp.Integral(s - beta, (s, 1, 2)), -3.5),
+    ],
+    ids=range(6),
+)
+def test_other_sums_and_integrals_are_evaluated(expression, expected):
+    assert evaluate(expression, fl.Model(**SHORT_RING)) == pytest.approx(expected, rel=1e-8)
+
+
+def test_results_show_as_mathematics_and_are_still_their_types():
+    x = sp.Symbol("x")
+    lanes, text = lane_slowdown(), slowdown_latex()
+    pair = fl.symbolic.drift_and_noise([(rate, [1]), (x, [-1])])
+    rates = fl.symbolic.moment_equations([x], *pair)
+    for value, kind, words in [
+        (lanes, list, r"V^* - V^{0}"),
+        (text, str, r"V^* - V^{0}"),
+        (pair, tuple, r"\text{noise} &= \left[\begin{matrix}\lambda + x"),
+        (rates, dict, r"\frac{d}{dt} \left\langle x \right\rangle &= \lambda - "),
+    ]:
+        assert isinstance(value, kind)
+        assert (value, repr(value)) == (kind(value), repr(kind(value)))
+        assert words in pickle.loads(pickle.dumps(value))._repr_latex_()
+    lanes[:] = [x]
+    assert lanes._repr_latex_() == r"$\displaystyle \left[ x\right]$"
 
 
 def test_one_lane_is_not_slowed():
@@ -153,7 +198,10 @@ def test_latex_defines_each_name_that_it_uses():
         (lambda: slowdown_latex(lanes=2.5), "whole number"),
         (lambda: evaluate(k * beta, fl.Model()), "holds k"),
         (lambda: evaluate(vehicles / rate, fl.Model(rate=0)), "no finite value"),
-        (lambda: evaluate(lane_slowdown(), fl.Model()), "SymPy expression"),
+        (lambda: evaluate("beta", fl.Model()), "SymPy expression"),
+        (lambda: evaluate(sp.Sum(1 / k, (k, 1, sp.oo)), fl.Model()), "not converge"),
+        (lambda: evaluate(sp.Sum((-1) ** k, (k, 1, sp.oo)), fl.Model()), "not converge"),
+        (lambda: evaluate(lane_slowdown("gaussian"), fl.Model(rate=0)), "no finite value"),
         (lambda: evaluate(beta, None), "must be a Model"),
     ],
 )

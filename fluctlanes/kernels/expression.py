@@ -127,7 +127,12 @@ def function_of_x(text: str) -> Callable[[np.ndarray], np.ndarray]:
         raise InputError(
             f"The density {brief(text)} cannot be used (x is read as s): {reason}"
         ) from None
-    return np.errstate(all="ignore")(lambda x: fold(tree, x) + 0 * x)
+    return functools.partial(evaluate, tree)
+
+
+def evaluate(tree: Tree, s: np.ndarray) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        return np.broadcast_to(fold(tree, s), np.shape(s)).astype(float)
 
 
 def fold(tree: Tree, s: Any, table: Table = NUMPY) -> Any:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .expression import Refusal, Tree, fold, parts, switches
+from .expression import Refusal, Tree, evaluate, parts, switches
 
 #: Distances that differ by less than this share are the same distance, rounded differently.
 SAME = 1e-12
@@ -30,11 +30,6 @@ class Survey(NamedTuple):
     probes: np.ndarray  # samples that show every feature
     breaks: np.ndarray  # where a step or a corner may lie
     landmarks: np.ndarray  # the zeros and turning points of every part but a wave
-
-
-def evaluate(tree: Tree, s: np.ndarray) -> np.ndarray:
-    with np.errstate(all="ignore"):
-        return np.broadcast_to(fold(tree, s), s.shape).astype(float)
 
 
 @np.errstate(all="ignore")

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from .expression import Refusal, Tree
-from .landmarks import FAR, NEAR, SAME, SMALLEST, Survey, evaluate, survey
+from .expression import Refusal, Tree, evaluate
+from .landmarks import FAR, NEAR, SAME, SMALLEST, Survey, survey
 
 TERMS = 20
 MAX_PANELS = 600

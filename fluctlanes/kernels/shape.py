@@ -10,8 +10,8 @@ from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 
 from . import panels
-from .expression import NAMED, Refusal, parse
-from .landmarks import SAME, evaluate
+from .expression import NAMED, Refusal, evaluate, parse
+from .landmarks import SAME
 
 _NODES, _WEIGHTS = legendre.leggauss(44)
 _WEIGHTED_LEGENDRE = legendre.legvander(_NODES, panels.TERMS - 1) * _WEIGHTS[:, None]
@@ -34,7 +34,7 @@ class Shape:
         self.edges = fit.edges
         self.breaks = fit.breaks
         self._half = np.diff(fit.edges) / 2
-        area = float(2 * self._half @ fit.series[:, 0])
+        self.area = area = float(2 * self._half @ fit.series[:, 0])  # before scaling
         self._series = fit.series / area
         self._slopes = legendre.legder(self._series, axis=1) / self._half[:, None]
         self._tails = -legendre.legint(self._series, lbnd=1, axis=1) * self._half[:, None]

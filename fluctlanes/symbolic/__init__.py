@@ -1,10 +1,12 @@
-"""SymPy tools for the theory: kernels, jump processes, moments and sums over modes."""
+"""SymPy tools for the theory: kernels, roads, jump processes, moments and sums over modes."""
 
 from . import symbols
 from .jumps import Mean, drift_and_noise, moment_equations
 from .kernels import fourier_coefficient
-from .slowdown import evaluate, lane_slowdown, slowdown_latex
+from .roads import linear_system
+from .slowdown import lane_slowdown, slowdown_latex
 from .sums import mode_sum
+from .values import evaluate
 
 __all__ = [
     "Mean",
@@ -12,6 +14,7 @@ __all__ = [
     "evaluate",
     "fourier_coefficient",
     "lane_slowdown",
+    "linear_system",
     "mode_sum",
     "moment_equations",
     "slowdown_latex",

@@ -10,7 +10,7 @@ import sympy as sp
 
 from ..checks import brief
 from ..errors import InputError
-from . import inputs
+from . import display, inputs
 
 
 class Mean(sp.Function):
@@ -72,7 +72,7 @@ def drift_and_noise(
                 f"{len(changes[0])}. Give each jump one entry a variable, with 0 for no change."
             )
     steps = sp.Matrix.hstack(*changes)
-    return steps * sp.Matrix(rates), steps * sp.diag(*rates) * steps.T
+    return display.DriftAndNoise((steps * sp.Matrix(rates), steps * sp.diag(*rates) * steps.T))
 
 
 def moment_equations(
@@ -125,7 +125,7 @@ def moment_equations(
         )
     if moments is None:
         moments = [*variables, *(x * y for x, y in combinations_with_replacement(variables, 2))]
-    equations = {}
+    equations = display.Rates()
     for moment in _column("moments", moments):
         change = sp.S.Zero
         for i, x in enumerate(variables):

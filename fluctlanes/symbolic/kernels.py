@@ -40,6 +40,12 @@ SYMPY: Table = {
 }
 
 
+class Integral(sp.Integral):
+    """SymPy would learn a number's sign by quadrature, which takes minutes across a corner."""
+
+    is_number = False
+
+
 def fourier_coefficient(
     kernel: str | sp.Expr = "exponential", *, periodised: bool = True
 ) -> sp.Expr:
@@ -82,7 +88,7 @@ def fourier_coefficient(
 
 def read_shape(kernel: object) -> sp.Expr:
     """The kernel's shape as an expression in s, not yet of unit area."""
-    if not isinstance(kernel, sp.Expr):
+    if not isinstance(kernel, sp.Expr) or {x.name for x in kernel.free_symbols} <= {"s"}:
         text = kernel_text(kernel)
         shape_of(text)  # refuses what a Model would: negative, unbounded, or of infinite area
         return build(text, s, SYMPY)
@@ -120,8 +126,8 @@ def transform(shape: sp.Expr, end: sp.Expr = sp.oo) -> sp.Expr:
     )
     if shape.free_symbols != {s} or closed.has(sp.Integral) or _is_right(closed, shape, end):
         return closed
-    waves = sp.Integral(shape * sp.exp(sp.I * q * s), (s, 0, end))
-    return waves / sp.Integral(shape, (s, 0, sp.oo))
+    waves = Integral(shape * sp.exp(sp.I * q * s), (s, 0, end))
+    return waves / Integral(shape, (s, 0, sp.oo))
 
 
 def _is_right(closed: sp.Expr, shape: sp.Expr, end: sp.Expr) -> bool:
@@ -151,13 +157,13 @@ def _area(shape: sp.Expr) -> sp.Expr:
 
 def _laplace(shape: sp.Expr, p: sp.Expr, end: sp.Expr) -> sp.Expr:
     """The integral of the shape times exp(-ps) from 0 to the end, closed if SymPy can."""
+    integral = Integral(shape * sp.exp(-p * s), (s, 0, end))
     shape = shape.replace(
         lambda x: x.is_Pow and x.base.is_positive and not x.base.has(s) and x.exp.has(s),
         lambda x: sp.exp(x.exp * sp.log(x.base)),
     )
     if shape.has(sp.Abs, sp.Min, sp.Max, sp.Heaviside, sp.sign):
         shape = sp.piecewise_fold(shape.rewrite(sp.Piecewise))
-    integral = sp.Integral(shape * sp.exp(-p * s), (s, 0, end))
     parts = [sp.powsimp(x * sp.exp(-p * s)) for x in sp.Add.make_args(sp.expand_mul(shape))]
     # Over all s > 0, the tables of Meijer G-functions answer or give up in seconds. Between other
     # limits SymPy may search without end, so it is asked only where an antiderivative is certain.

@@ -1,4 +1,4 @@
-"""The linear-noise slow-down of each lane, for any kernel and number of lanes.
+"""The linear-noise slow-down of each lane of the paper's road, for any kernel and lanes.
 
 With F the transform of the kernel's shape, lane mode mu contributes
 
@@ -16,11 +16,10 @@ import numpy as np
 import sympy as sp
 
 from .. import checks
-from ..errors import InputError, UnstableError
+from ..errors import UnstableError
 from ..kernels import kernel_text, shape_of
-from ..model import Model, check_model
-from . import inputs
-from .kernels import q, read_shape, transform
+from . import display, roads
+from .kernels import Integral, q, read_shape, transform
 from .sums import Names, named_sum
 from .symbols import alpha, beta, k, rate, s, vehicles
 
@@ -28,7 +27,7 @@ _gamma = sp.Dummy("gamma", positive=True)
 
 
 def lane_slowdown(kernel: str | sp.Expr = "exponential", lanes: int = 2) -> list[sp.Expr]:
-    """The slow-down V* − V of each lane, in the linear-noise theory.
+    """The slow-down V* − V of each lane, in the linear-noise theory of the paper's road.
 
     Parameters
     ----------
@@ -59,11 +58,12 @@ def lane_slowdown(kernel: str | sp.Expr = "exponential", lanes: int = 2) -> list
     lanes = checks.count("lanes", lanes, 1, checks.MAX_LANES)
     shape = read_shape(kernel)
     if lanes == 1:
-        return [sp.S.Zero]
+        return display.Formulas([sp.S.Zero])
     total, names = _lane_mode_sum(shape)
     total = total.xreplace(names)
-    sums = [total.xreplace({_gamma: _stiffness(lanes, mu)}) for mu in _eigenvalues(lanes)]
-    return [_combine(lane, sums) for lane in range(lanes)]
+    sums = [total.xreplace({_gamma: _stiffness(lanes, mu)}) for mu in _lane_modes(lanes)[0]]
+    slowdowns = [_combine(lane, sums) for lane in range(lanes)]
+    return display.Formulas(slowdowns, functools.partial(slowdown_latex, kernel, lanes))
 
 
 def slowdown_latex(kernel: str | sp.Expr = "exponential", lanes: int = 2) -> str:
@@ -92,7 +92,7 @@ def slowdown_latex(kernel: str | sp.Expr = "exponential", lanes: int = 2) -> str
     lanes = checks.count("lanes", lanes, 1, checks.MAX_LANES)
     shape = read_shape(kernel)
     if lanes == 1:
-        return "\\begin{aligned}\nV^* - V^{0} &= 0\n\\end{aligned}"
+        return display.Latex(display.aligned([("V^* - V^{0}", 0)]))
     total, names = _lane_mode_sum(shape)
     mu, contribution = sp.Symbol("mu"), sp.Function("G")
     shown = {
@@ -100,7 +100,7 @@ def slowdown_latex(kernel: str | sp.Expr = "exponential", lanes: int = 2) -> str
         for i, kappa in enumerate(names, 1)
     }
     shown[_gamma] = sp.Symbol("gamma")
-    sums = [contribution(value) for value in _eigenvalues(lanes)]
+    sums = [contribution(value) for value in _lane_modes(lanes)[0]]
     lines = [
         (
             " = ".join(f"V^* - V^{{{j}}}" for j in sorted({lane, lanes - 1 - lane})),
@@ -111,57 +111,27 @@ def slowdown_latex(kernel: str | sp.Expr = "exponential", lanes: int = 2) -> str
     lines.append((r"G(\mu)", total))
     lines += [(sp.latex(shown[kappa]), value) for kappa, value in names.items()]
     lines.append((r"\gamma", _stiffness(lanes, mu)))
-    body = " \\\\\n".join(f"{left} &= {sp.latex(right.xreplace(shown))}" for left, right in lines)
-    return f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}"
+    return display.Latex(display.aligned((left, right.xreplace(shown)) for left, right in lines))
 
 
-def evaluate(expression: sp.Expr, model: Model) -> float | complex:
-    """The value of a closed form at a model's parameters.
+@functools.lru_cache(maxsize=8)
+def _lane_modes(lanes: int) -> tuple[list[sp.Expr], list[list[sp.Expr]]]:
+    """Each lane mode's mu, and its U[J, mu]**2 for each lane J; the total density is left out.
 
-    Parameters
-    ----------
-    expression : sympy.Expr
-        In ``alpha``, ``beta``, ``rate`` and ``vehicles`` of :mod:`fluctlanes.symbolic.symbols`.
-    model : Model
-        Only those four numbers are taken from it, not its kernel or lanes.
-
-    Returns
-    -------
-    float or complex
-        A float unless the value has an imaginary part.
-
-    Examples
-    --------
-    >>> side, middle, _ = fl.symbolic.lane_slowdown("exponential", lanes=3)
-    >>> round(fl.symbolic.evaluate(middle - side, fl.Model(600, 3, beta=8)), 5)
-    0.01737
+    The modes are standing waves across the road. The road's moves say how fast each fades.
     """
-    check_model(model)
-    expression = inputs.expression("expression", expression)
-    values = {alpha: model.alpha, beta: model.beta, rate: model.rate, vehicles: model.vehicles}
-    if unknown := sorted(map(str, expression.free_symbols - set(values))):
-        raise InputError(
-            f"expression holds {', '.join(unknown)}, but may hold only alpha, beta, rate and "
-            "vehicles of fluctlanes.symbolic.symbols. Substitute numbers for the rest first."
-        )
-    if expression.has(sp.Sum, sp.Integral):
-        raise InputError(
-            "expression holds a sum or an integral, but must be a closed form. "
-            "theory.predict sums the slow-down numerically for any kernel."
-        )
-    numbers = {x: sp.Rational(repr(value)) for x, value in values.items()}
-    value = expression.xreplace(numbers).evalf(40)
-    if not value.is_finite:
-        raise InputError(
-            f"expression has no finite value at {model}. Take its limit with sympy.limit."
-        )
-    number = complex(value)
-    return number.real if abs(number.imag) <= 1e-20 * abs(number) else number
-
-
-def _eigenvalues(lanes: int) -> list[sp.Expr]:
-    """The nonzero eigenvalues of the Laplacian of the lanes' path graph."""
-    return [2 - 2 * sp.cos(sp.pi * a / lanes) for a in range(1, lanes)]
+    states, moves = roads.described(lanes, {})
+    flows = roads.generator(moves, len(states))[0, :] / rate
+    # cos((J + 1/2) angle) / cos(angle / 2) is this polynomial in x = cos(angle).
+    x = sp.Dummy()
+    mu = -sum(
+        flow * (sp.chebyshevu(lane, x) - sp.chebyshevu(lane - 1, x))
+        for lane, flow in enumerate(flows)
+        if flow != 0
+    )
+    angles = [sp.pi * a / lanes for a in range(1, lanes)]
+    weights = [[(1 + sp.cos(t * (2 * lane + 1))) / lanes for t in angles] for lane in range(lanes)]
+    return [mu.subs(x, sp.cos(angle)) for angle in angles], weights
 
 
 def _stiffness(lanes: int, mu: sp.Expr) -> sp.Expr:
@@ -169,8 +139,7 @@ def _stiffness(lanes: int, mu: sp.Expr) -> sp.Expr:
 
 
 def _combine(lane: int, sums: list[sp.Expr]) -> sp.Expr:
-    lanes = len(sums) + 1
-    shares = [(1 + sp.cos(sp.pi * a * (2 * lane + 1) / lanes)) / lanes for a in range(1, lanes)]
+    shares = _lane_modes(len(sums) + 1)[1][lane]
     return beta / (2 * sp.pi * vehicles) * sp.Add(*map(sp.Mul, shares, sums))
 
 
@@ -180,14 +149,25 @@ def _lane_mode_sum(shape: sp.Expr) -> tuple[sp.Expr, Names]:
     if shape.free_symbols == {s}:
         _require_stable(shape)
     forward = transform(shape)
+    if not forward.is_rational_function(q):
+        term = _series_term(shape, forward).xreplace({q: k * alpha})
+        return 1 + 2 * sp.Sum(term, (k, 1, sp.oo)), {}
     backward = forward.subs(q, -q)  # its conjugate, since the shape is real
     real, imaginary = (forward + backward) / 2, (forward - backward) / (2 * sp.I)
-    if not forward.is_rational_function(q):
-        real, imaginary = sp.re(forward, evaluate=False), sp.im(forward, evaluate=False)
-        term = (real / (1 + _gamma * q * imaginary)).xreplace({q: k * alpha})
-        return 1 + 2 * sp.Sum(term, (k, 1, sp.oo)), {}
     term = sp.cancel(sp.cancel(real) / (1 + _gamma * q * sp.cancel(imaginary)))
     return named_sum(term.subs(q, k * alpha), k)
+
+
+def _series_term(shape: sp.Expr, forward: sp.Expr) -> sp.Expr:
+    functions = {type(x) for x in forward.atoms(sp.Function)}
+    if functions <= {sp.exp, sp.sin, sp.cos, sp.erfi} and not forward.has(sp.Integral):
+        real, imaginary = sp.re(forward, evaluate=False), sp.im(forward, evaluate=False)
+        return real / (1 + _gamma * q * imaginary)
+    # Other special functions say less than the integral does, and cancel badly at short waves.
+    real, area, imaginary = (
+        Integral(shape * wave, (s, 0, sp.oo)) for wave in (sp.cos(q * s), 1, sp.sin(q * s))
+    )
+    return real / (area + _gamma * q * imaginary)
 
 
 def _require_stable(shape: sp.Expr) -> None:
