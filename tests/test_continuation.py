@@ -231,9 +231,9 @@ def test_a_run_covers_the_time_that_was_asked_for():
     whole = final(duration=1, save_every=1)[1]
     for times in ({"duration": 1}, {"duration": 0.75, "burn_in": 0.25}):
         np.testing.assert_allclose(final(save_every=0.33, **times)[1], whole, rtol=2e-5)
-    run = final(duration=1, save_every=np.pi / 10)[0]
-    assert 1 < options(run)["duration"] < 1.02
-    assert said(run, "the run lasts 1.0")
+    run, last = final(duration=1, save_every=np.pi / 10)
+    assert options(run)["duration"] == 1
+    np.testing.assert_allclose(last, whole, rtol=2e-5)
 
 
 def test_when_a_run_is_stationary_from_its_first_sample():

@@ -1,15 +1,12 @@
 """The mode SDEs against the moment equations, direct sums and the dispersion relation."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 from support import assert_agrees, label, options, unwarned
 
 import fluctlanes as fl
 from fluctlanes import linear
-from fluctlanes.spde import noise, scheme, terms
-from fluctlanes.spde.stepper import Stepper
+from fluctlanes.spde import terms
 
 simulate = fl.spde.simulate
 MODELS = [
@@ -63,11 +60,8 @@ def test_noise_has_both_covariances_at_a_non_uniform_density(model):
     ]
     np.testing.assert_allclose(terms.noise_covariance(model, phi), expected, atol=1e-15)
 
-    draws, points = 20_000, scheme.grid_size(scheme.Equations(model, 3))
-    source = noise.normals(1, range(1), model.lanes - 1, points)
-    normals = np.stack(
-        [buffer[i, :, 0].copy() for _, (buffer, i) in zip(range(draws), source, strict=False)], 1
-    )
+    draws = 20_000
+    normals = np.random.default_rng(1).standard_normal((model.lanes - 1, draws, 12))
     eta = terms.noise(model, phi, normals)
     assert (eta[..., 0].imag == 0).all()
     for first, wanted in zip((eta.conj(), eta), expected, strict=True):
@@ -221,24 +215,6 @@ def test_cutoff_check_measures_the_change_from_half_the_cutoff():
         half.slowdown_stderr,
         power=0.03,
     )
-
-
-def test_a_step_allocates_nothing():
-    stepper = Stepper(
-        scheme.Equations(fl.Model(508), 127), 384, 1e-3, np.zeros((8, 2, 128), complex)
-    )
-    source = noise.normals(1, range(8), 1, 384)
-    draws = [next(source) for _ in range(100)]
-    assert all(buffer is draws[0][0] for buffer, _ in draws)
-    for traced in (False, True):
-        if traced:
-            tracemalloc.start()
-        for draw in draws:
-            stepper.prepare(*draw)
-            stepper.finish()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 384 * 8 * 2  # less than two rows of the grid: only Python's own small objects
 
 
 @pytest.mark.parametrize(

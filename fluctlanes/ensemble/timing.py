@@ -97,33 +97,6 @@ def checked_schedule(
     return Schedule(dt, burn_in, duration, save_every)
 
 
-def in_whole_steps(schedule: Schedule, exact_burn_in: bool) -> tuple[Schedule, list[str]]:
-    """Shorten dt to divide the schedule's times. Any that it cannot divide is rounded up."""
-    unit = schedule.save_every or schedule.duration
-    count = math.ceil(unit / schedule.dt * (1 - 1e-12))
-    # A short run can afford many more steps; in a long one, part of a step does not matter.
-    most = max(count, int(min(20 * count, 1e4 * unit / (schedule.burn_in + schedule.duration))))
-    common = 1
-    for time in (schedule.duration, schedule.burn_in * exact_burn_in):
-        ratio = Fraction(time / unit).limit_denominator(most)
-        both = math.lcm(common, ratio.denominator)
-        if math.isclose(ratio, time / unit, rel_tol=1e-12) and -(-count // both) * both <= most:
-            common = both
-    dt = unit / (-(-count // common) * common)
-
-    def whole(time: float) -> float:
-        steps = time / dt
-        return time if math.isclose(steps, round(steps), rel_tol=2e-12) else math.ceil(steps) * dt
-
-    fitted = Schedule(dt, whole(schedule.burn_in), whole(schedule.duration), schedule.save_every)
-    if fitted.duration < 1.001 * schedule.duration:
-        return fitted, []
-    return fitted, [
-        f"No step divides both duration = {schedule.duration:g} and save_every = {unit:g}, so the "
-        f"run lasts {fitted.duration:.6g}. Make duration a multiple of save_every."
-    ]
-
-
 def run_notes(
     model: Model, schedule: Schedule, measured: np.ndarray, precision: float, fresh: bool
 ) -> list[str]:

@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-import dataclasses
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .. import checks, results
-from ..ensemble import continuation, seeds, statistics, threads, timing
-from ..errors import InputError
+from .. import checks, observables, results
+from ..ensemble import continuation, seeds, threads, timing
 from ..linear import comb
-from ..model import Model, check_model
-from . import batch, scheme, start, steps, summary
-from . import noise as deviates
-from .batch import Batch, Plan, Record
-from .scheme import Equations
-
-_MEAN_FIELD_MODES = 128
+from ..model import Model
+from . import planning, resolution, summary
+from .batch import Run
+from .plan import Plan
 
 
 def simulate(
@@ -36,6 +31,9 @@ def simulate(
     save_every: float | None = None,
     initial: Any = "uniform",
     settled_start: bool = False,
+    control: bool = True,
+    lags: Any = None,
+    distances: Any = None,
     check_step: bool = False,
     check_cutoff: bool = False,
     workers: int | None = None,
@@ -43,10 +41,10 @@ def simulate(
 ) -> xr.Dataset:
     """Simulate the Fourier modes of the lane densities, up to a cutoff.
 
-    The scheme is pseudo-spectral exponential Heun. The slow-down converges with weak order 2.
-    Paths converge with strong order 1 for two lanes, tending to ½ for more, whose noises do not
-    commute; without noise the order is 2. The linear equations on a uniform background are exact
-    in distribution at any step.
+    The scheme is pseudo-spectral exponential Heun, and the noise is read as Itô's. The slow-down
+    converges with weak order 2, but for a small part of order 1 where the noise changes its own
+    strength: with more than two lanes, or off the paper's road. Without noise the order is 2. The
+    linear equations on a uniform background are exact in distribution at any step.
 
     Parameters
     ----------
@@ -56,12 +54,13 @@ def simulate(
         lanes' mixing time, or less on a long ring, but enough for sound error bars.
         Without noise it is 10.
     modes : int, optional
-        The cutoff M; the default is n/2, or 128 without noise. Theory supplies the rest of the
-        slow-down. Far above n/2 the nonlinear equations diverge.
+        The cutoff M. Theory supplies the rest of the slow-down. The default is n/2, or less on a
+        road where the nonlinear equations would diverge, as they all do far above n/2. Without
+        noise it is 128, doubled until the density is right to 1% of its range.
     replicas : int, optional
         Independent runs; the default is 32, 1 without noise, or as many as `initial` holds.
     seed : int, optional
-        Fixes the result, to rounding, for any `workers`. One is drawn and recorded if left out.
+        Fixes the result for any `workers`. One is drawn and recorded if left out.
     linear : bool
         Linearise about the background.
     background : {"uniform", "comb"}
@@ -71,7 +70,7 @@ def simulate(
         False solves the mean-field (non-local Lighthill–Whitham) equations. There is then no
         burn-in by default, and 101 frames are saved.
     dt : float, optional
-        The step, shortened if need be to divide `save_every` and `duration`.
+        The step, shortened if need be to divide `save_every`, or else `duration`.
     burn_in : float, optional
         The time run before measuring. The default follows the slowest relaxation that matters
         for the start, and is 0 when continuing a stationary run of the same equations.
@@ -86,6 +85,14 @@ def simulate(
     settled_start : bool
         The array in `initial` holds samples of the stationary state, which need no burn-in.
         A result knows this of itself.
+    control : bool
+        Use the control variate, which gives the same means with far smaller errors. It serves the
+        nonlinear equations in a stationary run, wherever it pays; ``attrs["controlled"]`` says
+        whether the slow-down used it. False gives the plain average.
+    lags : "auto" or array_like, optional
+        Rising times, up to half the duration, at which to correlate each mode with itself.
+    distances : "auto" or array_like, optional
+        Rising edges, from 0 to 2π, of the bins of the pair correlation.
     check_step : bool
         Repeat the run at dt/2 on the same Brownian path, and report ``step_error``.
     check_cutoff : bool
@@ -98,11 +105,14 @@ def simulate(
     Returns
     -------
     xarray.Dataset
-        ``velocity``, ``slowdown``, ``lane_velocity``, ``lane_slowdown``, ``spectrum`` and
-        ``clipped_share``, each with its ``_stderr``; ``slowdown_tail``; ``final_density``; and
-        with `save_every`, ``density``, ``mode_real`` and ``mode_imag``. Without noise, only the
-        velocities and states. After Ctrl-C it holds what was measured so far, and
-        ``attrs["complete"]`` is 0.
+        ``velocity``, ``slowdown``, ``lane_velocity``, ``lane_slowdown``, ``lane_share``,
+        ``spectrum``, ``lane_covariance`` (and ``_imag``) and ``clipped_share``; with `lags`,
+        ``time_correlation_real`` and ``_imag``; with `distances`, ``pair_correlation``; each with
+        its ``_stderr``. Also ``uniform_slowdown``, ``slowdown_tail`` and ``final_density``; and
+        with `save_every`, ``density``, ``mode_real`` and ``mode_imag``. Where vehicles can be
+        astride two lanes, ``final_state_density`` and ``state_density`` tell those apart. Without
+        noise, only the velocities, shares and states. After Ctrl-C it holds what was measured so
+        far, and ``attrs["complete"]`` is 0.
 
     Raises
     ------
@@ -115,166 +125,93 @@ def simulate(
     >>> print(f"{run.slowdown:.3f}, of which {run.slowdown_tail:.3f} is theory's tail")
     0.070, of which 0.008 is theory's tail
     """
-    equations = _equations(model, modes, linear, background, noise)
-    check_step = checks.flag("check_step", check_step)
-    check_cutoff = checks.flag("check_cutoff", check_cutoff)
-    if check_cutoff and (equations.comb or equations.modes < 2):
-        raise InputError(
-            "check_cutoff needs modes of 2 or more and the uniform background: on the comb the "
-            "result has no limit as the cutoff grows. Leave check_cutoff out."
-        )
+    equations = planning.equations(model, modes, linear, background, noise)
     workers, progress = threads.resolve_workers(workers), checks.flag("progress", progress)
-    points, runs = scheme.grid_size(equations), 1 + check_step + check_cutoff
-    _check_memory(equations, points, 1, runs)
-    begin = start.resolve(equations, initial, checks.flag("settled_start", settled_start))
-    replicas, settled = continuation.replicas_for(begin, replicas, 32 if equations.noise else 1)
-    begin = dataclasses.replace(begin, settled=settled)
-    _check_memory(equations, points, replicas, runs)
-    seed = seeds.resolve(
-        0 if seed is None and not equations.noise and begin.kind != "random" else seed
+    random = equations.noise or (isinstance(initial, str) and initial == "random")
+    options = planning.Options(
+        duration,
+        burn_in,
+        save_every,
+        replicas,
+        seeds.resolve(0 if seed is None and not random else seed),
+        initial,
+        checks.flag("settled_start", settled_start),
+        observables.resolve(model, lags, distances),
+        checks.flag("control", control),
+        checks.flag("check_step", check_step),
+        checks.flag("check_cutoff", check_cutoff),
     )
-    schedule, notes = _schedule(equations, begin, seed, replicas, dt, burn_in, duration, save_every)
-    plan = Plan(equations, points, schedule, replicas, begin.noise_seed(seed), begin)
+    label = "mean field" if not noise else "linear SDE" if linear else "nonlinear SDE"
 
-    twins = {}
-    if check_step:
-        twins["step_error"] = plan._replace(halvings=1)
-    if check_cutoff:
-        twins["cutoff_error"] = plan._replace(
-            equations=equations._replace(modes=equations.modes // 2)
-        )
-    variables, coords, more_notes, complete, measured = _run(plan, twins, workers, progress)
-    options = {
-        **schedule._asdict(),
-        "modes": equations.modes,
-        "replicas": replicas,
-        "seed": seed,
-        "linear": equations.linear,
-        "background": background,
-        "noise": equations.noise,
-        **begin.options(),
-        "check_step": check_step,
-        "check_cutoff": check_cutoff,
-    }
-    notes = [*begin.notes, *notes, *more_notes]
-    result = results.dataset("spde.simulate", model, options, variables, coords, notes, complete)
-    needed = _settling_time(equations, begin, schedule.dt) if equations.noise else np.inf
-    return continuation.ending(schedule, measured, needed, result)
+    def solve(*runs: Run) -> bool:
+        tasks = [task for run in runs for task in run.tasks(workers)]
+        return threads.run(tasks, workers, progress, label)
 
-
-def _equations(
-    model: Model, modes: int | None, linear: bool, background: str, noise: bool
-) -> Equations:
-    check_model(model)
-    linear, noise = checks.flag("linear", linear), checks.flag("noise", noise)
-    on_comb = checks.choice("background", background, ("uniform", "comb")) == "comb"
-    if on_comb and not (linear and noise):
-        raise InputError(
-            "background='comb' applies to the linear SDE with noise. Pass "
-            "linear=True and noise=True."
-        )
-    if modes is None:
-        modes = results.default_modes(model) if noise else _MEAN_FIELD_MODES
-        if modes > checks.MAX_MODES:
-            raise InputError(
-                f"With {model.vehicles:,} vehicles the default cutoff is {modes:,} modes; the "
-                f"limit is {checks.MAX_MODES:,}. Give a lower one as modes, or use the particles."
-            )
-    return Equations(
-        model, checks.count("modes", modes, 1, checks.MAX_MODES), linear, on_comb, noise
-    )
-
-
-def _settling_time(equations: Equations, begin: start.Start, dt: float) -> float:
-    if begin.settled:
-        return 0.0
-    return timing.default_burn_in(equations.model, dt, begin.smooth, equations.linear)
-
-
-def _schedule(
-    equations: Equations,
-    begin: start.Start,
-    seed: int,
-    replicas: int,
-    dt: float | None,
-    burn_in: float | None,
-    duration: float | None,
-    save_every: float | None,
-) -> tuple[timing.Schedule, list[str]]:
-    model, points = equations.model, scheme.grid_size(equations)
-    # A continued run keeps the step of the stationary state, which its start is a sample of.
-    typical = start.Start("uniform") if begin.settled and equations.noise else begin
-    firsts = (
-        start.fluctuation(typical, equations, seed, r) for r in range(typical.replicas() or 1)
-    )
-    dt = steps.resolve(equations, max(firsts, key=lambda first: np.abs(first).sum()), dt)
     if equations.noise:
-        if burn_in is None:
-            burn_in = _settling_time(equations, begin, dt)
-        if duration is None:
-            duration = timing.default_duration(model, dt, replicas, 6 * points * model.lanes)
+        run, notes = Run(planning.plan(equations, options, dt)), list[str]()
+        twins = _twins(run.plan, options)
+        complete = solve(run, *twins.values())
     else:
-        duration = 10.0 if duration is None else checks.positive("duration", duration)
-        save_every = duration / 100 if save_every is None else save_every
-    schedule = timing.checked_schedule(
-        dt, 0.0 if burn_in is None else burn_in, duration, save_every
-    )
-
-    shortest = min(dt, schedule.save_every or schedule.duration)
-    checks.memory(
-        f"Saving {schedule.saves():.3g} frames",
-        schedule.saves() * replicas * model.lanes * (2 * points + 4 * equations.modes),
-        "Raise save_every, or use fewer replicas or modes.",
-    )
-    checks.work(
-        (schedule.burn_in + schedule.duration) / shortest,
-        points * model.lanes * replicas,
-        f"Shorten duration ({schedule.duration:g}) or burn_in ({schedule.burn_in:g}), or use "
-        "fewer modes or replicas.",
-    )
-    return timing.in_whole_steps(schedule, exact_burn_in=not equations.noise)
+        run, complete, notes = resolution.mean_field(
+            lambda cutoff, step: planning.plan(equations._replace(modes=cutoff), options, step),
+            solve,
+            modes and equations.modes,
+            dt,
+        )
+        twins = _twins(run.plan, options)
+        complete = complete and (not twins or solve(*twins.values()))
+    return _result(run, twins if complete else {}, options, notes, complete)
 
 
-def _check_memory(equations: Equations, points: int, replicas: int, runs: int) -> None:
-    lanes, size = equations.model.lanes, equations.modes + 1
-    per_mode = 3 + (4 * (3 * size // comb.teeth(equations.model) + 3) if equations.comb else 0)
-    each = lanes * (
-        10 * points + 32 * size + statistics.blocks_per_replica(replicas) * size * per_mode
-    )
-    checks.memory(
-        f"{replicas} replica(s) with {equations.modes:,} modes",
-        (each + deviates.AHEAD) * replicas * runs,
-        "Use fewer modes or replicas.",
-    )
+def _twins(plan: Plan, options: planning.Options) -> dict[str, Run]:
+    """The runs that the checks compare. Only normal deviates make a Brownian path to share."""
+    plans = {}
+    if (options.check_step or options.check_cutoff) and plan.equations.noisy and not plan.gaussian:
+        plans["reference"] = plan = plan._replace(gaussian=True)
+    if options.check_step:
+        plans["step_error"] = plan._replace(halvings=1)
+    if options.check_cutoff:
+        plans["cutoff_error"] = plan._replace(cutoff=plan.equations.modes // 2)
+    return {name: Run(each, twin=True) for name, each in plans.items()}
 
 
-def _run(
-    plan: Plan, twins: dict[str, Plan], workers: int, progress: bool
-) -> tuple[results.Variables, dict[str, Any], list[str], bool, np.ndarray]:
-    equations = plan.equations
-    record = Record(plan, states=True)
-    others = {name: Record(twin, states=False) for name, twin in twins.items()}
-    runs = [(plan, record), *zip(twins.values(), others.values(), strict=True)]
-    # FFTW's planner is not thread-safe, so the batches are all made here.
-    shares = batch.split(plan.replicas, plan.points * equations.model.lanes, workers)
-    batches = [Batch(p, r, rows) for p, r in runs for rows in shares]
-    batch.compile_loops()
-    label = (
-        "mean field" if not equations.noise else f"{'' if equations.linear else 'non'}linear SDE"
-    )
-    complete = threads.run([each.run() for each in batches], workers, progress, label)
-    if not record.samples.any():
+def _result(
+    run: Run, twins: dict[str, Run], options: planning.Options, notes: list[str], complete: bool
+) -> xr.Dataset:
+    plan, measured = run.plan, run.moments.time.sum(1)
+    equations, model = plan.equations, plan.equations.model
+    if not measured.any():
         raise KeyboardInterrupt  # still burning in: there is nothing to keep
-
-    variables, notes = summary.estimates(plan, record)
-    measured = summary.measured(plan, record)
-    states, coords = summary.states(plan, record)
+    variables, more, controlled = summary.estimates(run)
+    reference = twins.pop("reference", run)
+    for name, twin in twins.items():
+        variables |= summary.change(name, reference, twin, controlled)
+    states, coords = summary.states(run)
+    coords |= plan.request.coordinates()
     if equations.comb:
-        coords |= comb.coordinates(comb.teeth(equations.model), equations.modes)
-    if complete:
-        factors = {"step_error": 4 / 3, "cutoff_error": 1}  # Richardson's, for weak order 2
-        for name, twin in twins.items():
-            variables |= summary.change(name, plan, record, twin, others[name], factors[name])
-    else:
-        notes.insert(0, timing.interrupted_note(plan.schedule, measured))
-    return variables | states, coords, notes, complete, measured
+        coords |= comb.coordinates(comb.teeth(model), equations.modes)
+    if not complete:
+        notes = [timing.interrupted_note(plan.schedule, measured), *notes]
+    notes = [*plan.start.notes, *notes, *resolution.space_notes(run), *more]
+
+    recorded = {
+        **plan.schedule._asdict(),
+        "modes": equations.modes,
+        "replicas": plan.replicas,
+        "seed": options.seed,
+        "linear": equations.linear,
+        "background": "comb" if equations.comb else "uniform",
+        "noise": equations.noise,
+        **plan.start.options(),
+        "control": options.control,
+        **plan.request.options(),
+        "check_step": options.check_step,
+        "check_cutoff": options.check_cutoff,
+    }
+    result = results.dataset(
+        "spde.simulate", model, recorded, variables | states, coords, notes, complete
+    ).assign_attrs(controlled=int(controlled))
+    needed = planning.settling_time(equations, plan.start, plan.schedule.dt)
+    return continuation.ending(
+        plan.schedule, measured, needed if equations.noise else np.inf, result
+    )

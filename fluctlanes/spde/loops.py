@@ -1,208 +1,214 @@
-"""The compiled work between the transforms.
+"""A block of steps in compiled code.
 
-Arrays are (row, replica, point). Rows hold lane modes, not lanes, so that the linear part is
-diagonal; `scheme.Layout` says which row is which.
+Two replicas run as the real and imaginary parts of one complex field, since FFTW does one complex
+transform faster than two real ones. Every linear operator here is real, so it acts on the two
+alike, and they need parting only to be looked at. A row of modes is (real or imaginary, k), for
+k = −M ... M.
 """
 
 from __future__ import annotations
 
-import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..ensemble.jit import drawing, inlined, vectorised
+from ..ensemble.jit import inlined, vectorised
+from . import pointwise
+from .noise import expand
+from .pointwise import Recipe
 
-# Rows of the table of coefficients, each indexed by (lane mode, k).
-DECAY, PREDICT, CORRECT, FILTER, HALF_DECAY, HALF_PREDICT, SECOND, UNSCALE = range(8)
+PREDICT, SPREAD, CORRECT, LOAD, SHOW_FORCE, SHOW_PROBED = range(6)
 
 
-@drawing
-def fill_normal(rng: np.random.Generator, out: np.ndarray, replica: int) -> None:
-    """Fill one replica's part of (step, edge, replica, point)."""
-    for step in range(out.shape[0]):
-        for edge in range(out.shape[1]):
-            row = out[step, edge, replica]
-            for i in range(row.size):
-                row[i] = rng.standard_normal()
+class Program(NamedTuple):
+    """The linear part of a step, as stages of terms: row += coefficient × source.
+
+    The rows are: carry; those that go to the grid; those that come back, and the same again for a
+    probe; further deviates; the state; and the state and its force as they are shown.
+    """
+
+    links: np.ndarray  # (term, 3): row, source, and whether to overwrite the row
+    coefficients: np.ndarray  # (term, 2, k)
+    stages: np.ndarray  # the first term of each
+    states: int
+    inward: int
+    outward: int
+    extras: int
+
+    def rows(self) -> int:
+        return 4 * self.states + self.inward + 2 * self.outward + self.extras
+
+
+class Space(NamedTuple):
+    """Room to work in. The first four are (row, 2 × point), in the order that data passes."""
+
+    waves: np.ndarray
+    given: np.ndarray
+    result: np.ndarray
+    answer: np.ndarray
+    plans: np.ndarray  # (inward or outward, 3): what the transform is called with
+    rows: np.ndarray  # (row, 2, k)
+    kicks: np.ndarray  # (channel, 2 × point)
+    variances: np.ndarray  # (channel, 2 × point)
+    work: np.ndarray
+
+
+class Snapshots(NamedTuple):
+    """What the engine shows of each replica at each mark, in the frame of the background."""
+
+    state: np.ndarray  # (replica, mark, state, k): d
+    force: np.ndarray  # (replica, mark, state, k): its drift, less the linear part
+    variance: np.ndarray  # (replica, mark, channel): the ring's mean flux, as clipped
+    clipped: np.ndarray  # (replica, mark): the share of points where that was negative
 
 
 @vectorised
-def two_lanes(
-    grid: np.ndarray, normals: np.ndarray, step: int, mean: float, clipped: np.ndarray
-) -> None:
-    """`many_lanes` with the mixing done by hand, for a kernel that needs one factor."""
-    root = math.sqrt(0.5)
-    for b in range(grid.shape[1]):
-        total, difference, noise = grid[0, b], grid[1, b], grid[2, b]
-        for i in range(total.size):
-            t, d = total[i], difference[i]
-            total[i], difference[i] = root * (t * t + d * d), 2 * root * t * d
-        normal, negative = normals[step, 0, b], 0
-        for i in range(noise.size):
-            variance = 4 * mean + 4 * root * noise[i]
-            negative += variance < 0
-            noise[i] = math.sqrt(max(variance, 0.0)) * normal[i]
-        clipped[b] += negative
+def _apply(program: Program, stage: int, rows: np.ndarray) -> None:
+    for term in range(program.stages[stage], program.stages[stage + 1]):
+        row, source = program.links[term, 0], program.links[term, 1]
+        a, b = program.coefficients[term, 0], program.coefficients[term, 1]
+        x, y, real, imag = rows[source, 0], rows[source, 1], rows[row, 0], rows[row, 1]
+        if program.links[term, 2]:
+            for k in range(a.size):
+                real[k], imag[k] = a[k] * x[k] - b[k] * y[k], a[k] * y[k] + b[k] * x[k]
+        else:
+            for k in range(a.size):
+                real[k], imag[k] = (
+                    real[k] + a[k] * x[k] - b[k] * y[k],
+                    imag[k] + a[k] * y[k] + b[k] * x[k],
+                )
 
 
 @inlined
-def _combine(out: np.ndarray, weights: np.ndarray, rows: np.ndarray, b: int) -> None:
-    """out = Σ_j weights[j] rows[j, b]."""
-    for i in range(out.size):
-        out[i] = 0.0
-    for j in range(len(rows)):
-        weight, row = weights[j], rows[j, b]
-        for i in range(out.size):
-            out[i] += weight * row[i]
+def _interleave(real: np.ndarray, imag: np.ndarray, out: np.ndarray) -> None:
+    for k in range(real.size):
+        out[2 * k], out[2 * k + 1] = real[k], imag[k]
+
+
+@inlined
+def _separate(values: np.ndarray, real: np.ndarray, imag: np.ndarray) -> None:
+    for k in range(real.size):
+        real[k], imag[k] = values[2 * k], values[2 * k + 1]
+
+
+@inlined
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for i in range(source.size):
+        target[i] = source[i]
+
+
+@inlined
+def _copy_rows(source: np.ndarray, target: np.ndarray) -> None:
+    for row in range(len(source)):
+        _copy(source[row, 0], target[row, 0])
+        _copy(source[row, 1], target[row, 1])
 
 
 @vectorised
-def many_lanes(
-    grid: np.ndarray,
-    normals: np.ndarray,
-    step: int,
-    mean: float,
-    clipped: np.ndarray,
-    mixing: np.ndarray,
-    second: int,
-    midpoints: int,
-    work: np.ndarray,
+def _evaluate(
+    program: Program, recipe: Recipe, space: Space, transform: Any, modes: int, target: int
 ) -> None:
-    """Replace the factors by their product, and the midpoint density by the noise.
-
-    `mixing` holds lanes from modes, modes from lanes, edge sums from modes, modes from edges.
-    The second factor starts at row `second`, which is 0 if the two factors are the same.
-    """
-    lanes = mixing.shape[1]
-    other = work[lanes, 0]
-    for b in range(grid.shape[1]):
-        for lane in range(lanes):
-            product = work[lane, 0]
-            _combine(product, mixing[0, lane], grid[:lanes], b)
-            if second:
-                _combine(other, mixing[0, lane], grid[second : second + lanes], b)
-                for i in range(product.size):
-                    product[i] *= other[i]
-            else:
-                for i in range(product.size):
-                    product[i] *= product[i]
-        for a in range(lanes):
-            _combine(grid[a, b], mixing[1, a], work[:lanes], 0)
-
-        edges = normals.shape[1]
-        for edge in range(edges):
-            noise, normal, negative = work[edge, 0], normals[step, edge, b], 0
-            _combine(noise, mixing[2, edge], grid[lanes : lanes + midpoints], b)
-            for i in range(noise.size):
-                variance = 2 * mean + noise[i]
-                negative += variance < 0
-                noise[i] = math.sqrt(max(variance, 0.0)) * normal[i]
-            clipped[b] += negative
-        for a in range(edges):
-            _combine(grid[lanes + a, b], mixing[3, a + 1], work[:edges], 0)
+    """Go to the grid and back, into the rows from `target` on."""
+    if recipe.kind == pointwise.NOTHING:
+        return
+    size, negative = 2 * modes + 1, space.waves.shape[1] - 2 * modes
+    for r in range(program.inward):
+        real, imag = space.rows[program.states + r, 0], space.rows[program.states + r, 1]
+        _interleave(real[modes:size], imag[modes:size], space.waves[r])
+        _interleave(real[:modes], imag[:modes], space.waves[r, negative:])
+    transform(space.plans[0, 0], space.plans[0, 1], space.plans[0, 2])
+    pointwise.evaluate(recipe, space.given, space.kicks, space.result, space.variances, space.work)
+    transform(space.plans[1, 0], space.plans[1, 1], space.plans[1, 2])
+    for r in range(program.outward):
+        real, imag = space.rows[target + r, 0], space.rows[target + r, 1]
+        _separate(space.answer[r], real[modes:size], imag[modes:size])
+        _separate(space.answer[r, negative:], real[:modes], imag[:modes])
 
 
 @vectorised
-def linearised(
-    grid: np.ndarray, normals: np.ndarray, step: int, background: np.ndarray, second: int
-) -> None:
-    """The same about a fixed background: its density, its slowing, and its noise amplitude."""
-    density, slowing, amplitude = background[0], background[1], background[2]
-    for b in range(grid.shape[1]):
-        for a in range(len(grid) - second if second else 0):
-            first, other = grid[a, b], grid[second + a, b]
-            for i in range(first.size):
-                first[i] = slowing[i] * first[i] + density[i] * other[i]
-        edges = normals.shape[1]
-        for a in range(edges):
-            noise, normal = grid[edges + 1 + a, b], normals[step, a, b]
-            for i in range(noise.size):
-                noise[i] = amplitude[i] * normal[i]
+def _part(rows: np.ndarray, first: np.ndarray, second: np.ndarray) -> None:
+    """The two replicas' modes, each as (state, k)."""
+    modes = first.shape[1] - 1
+    for a in range(len(first)):
+        x, y, one, other = rows[a, 0, modes:], rows[a, 1, modes:], first[a], second[a]
+        u, v = rows[a, 0], rows[a, 1]
+        for k in range(one.size):
+            back = np.uint64(modes - k)
+            one[k] = complex(0.5 * (x[k] + u[back]), 0.5 * (y[k] - v[back]))
+            other[k] = complex(0.5 * (y[k] + v[back]), 0.5 * (u[back] - x[k]))
+
+
+@vectorised
+def _survey(variances: np.ndarray, out: Snapshots, replica: int, mark: int) -> None:
+    points, one_negative, other_negative = variances.shape[1] // 2, 0, 0
+    for c in range(len(variances)):
+        row, one, other = variances[c], 0.0, 0.0
+        for i in range(points):
+            one, other = one + max(row[2 * i], 0.0), other + max(row[2 * i + 1], 0.0)
+            one_negative += row[2 * i] < 0
+            other_negative += row[2 * i + 1] < 0
+        out.variance[replica, mark, c] = one / points
+        out.variance[replica + 1, mark, c] = other / points
+    out.clipped[replica, mark] = one_negative / (points * max(len(variances), 1))
+    out.clipped[replica + 1, mark] = other_negative / (points * max(len(variances), 1))
 
 
 @vectorised
 def advance(
-    carry: np.ndarray,
-    waves: np.ndarray,
-    table: np.ndarray,
-    edges: int,
-    midpoints: int,
-    second: int,
-    work: np.ndarray,
+    program: Program,
+    recipe: Recipe,
+    space: Space,
+    transform: Any,
+    held: np.ndarray,
+    fresh: bool,
+    normals: np.ndarray,
+    bits: np.ndarray,
+    extras: np.ndarray,
+    marks: np.ndarray,
+    probes: np.ndarray,
+    out: Snapshots,
 ) -> None:
-    """Correct the last step, predict the next, and write the next transform's input.
+    """Take each pair of replicas up to the last mark, and show them at every mark.
 
-    `waves` comes with the product and noise rows, and leaves with the factors and midpoints.
+    `held` is (pair, row, 2, k): the rows that last between calls, or if `fresh`, the state. The
+    deviates are (pair, step, ...): on the grid either `normals` or `bits`, and `extras` for modes.
     """
-    lanes, replicas, size = carry.shape
-    for b in range(replicas):
-        # Downwards, as midpoint a takes the row that held the noise of mode a + 1.
-        for a in range(lanes - 1, -1, -1):
-            state, row = carry[a, b], waves[a, b]
-            decay, predict, correct = table[DECAY, a], table[PREDICT, a], table[CORRECT, a]
-            for k in range(size):
-                work[k] = decay[k] * state[k] + predict[k] * row[k]
-            if 0 < a <= edges:
-                noise, weight = waves[lanes + a - 1, b], table[FILTER, a]
-                for k in range(size):
-                    work[k] += weight[k] * noise[k]
-            if a < midpoints:
-                middle = waves[lanes + a, b]
-                half_decay, half_predict = table[HALF_DECAY, a], table[HALF_PREDICT, a]
-                for k in range(size):
-                    middle[k] = half_decay[k] * work[k] + half_predict[k] * row[k]
-            for k in range(size):
-                state[k] = work[k] - correct[k] * row[k]
-                row[k] = work[k]
-            if second:
-                other, weight = waves[second + a, b], table[SECOND, a]
-                for k in range(size):
-                    other[k] = weight[k] * work[k]
-        for r in range(len(waves)):
-            padding = waves[r, b, size:]
-            for k in range(padding.size):
-                padding[k] = 0
+    states, rows, modes = program.states, space.rows, out.state.shape[3] - 1
+    kept = states + program.inward
+    probed = kept + program.outward
+    extra = probed + program.outward
+    state = extra + program.extras
+    for pair in range(len(held)):
+        if fresh:  # as if the step before had predicted the state exactly
+            _copy_rows(held[pair, :states], rows[state:])
+            _apply(program, LOAD, rows)
+            _evaluate(program, recipe, space, transform, modes, kept)
+            _apply(program, SPREAD, rows)
+        else:
+            _copy_rows(held[pair], rows)
 
+        mark, one, other = 0, 2 * pair, 2 * pair + 1
+        for step in range(marks[-1] + 1):
+            if step == marks[-1]:
+                _copy_rows(rows[:kept], held[pair])
+            else:
+                _copy_rows(extras[pair, step], rows[extra:])
+                for c in range(normals.shape[2]):
+                    _copy(normals[pair, step, c], space.kicks[c])
+                for c in range(bits.shape[2]):
+                    expand(bits[pair, step, c], space.kicks[c])
+            _evaluate(program, recipe, space, transform, modes, kept)
 
-@vectorised
-def observe(
-    carry: np.ndarray,
-    waves: np.ndarray,
-    table: np.ndarray,
-    vectors: np.ndarray,
-    work: np.ndarray,
-    modes: np.ndarray,
-    squares: np.ndarray,
-) -> float:
-    """Write δφ to `modes` and add |δφ|² to `squares`, both (replica, lane, k).
-
-    Returns the largest Σ|δφ|² of a replica, or infinity if one is not finite.
-    """
-    lanes, replicas, size = carry.shape
-    worst = 0.0
-    for b in range(replicas):
-        for a in range(lanes):
-            state, row, correct, unscale = (
-                carry[a, b],
-                waves[a, b],
-                table[CORRECT, a],
-                table[UNSCALE, a],
-            )
-            for k in range(size):
-                work[k] = unscale[k] * (state[k] + correct[k] * row[k])
-            for lane in range(lanes):
-                out, weight = modes[b, lane], vectors[lane, a]
-                if a == 0:
-                    for k in range(size):
-                        out[k] = 0
-                for k in range(size):
-                    out[k] += complex(weight * work[k].real, weight * work[k].imag)
-        total = 0.0
-        for lane in range(lanes):
-            out, sums = modes[b, lane], squares[b, lane]
-            for k in range(size):
-                square = out[k].real ** 2 + out[k].imag ** 2
-                sums[k] += square
-                total += square
-        worst = max(worst, total) if total < np.inf else np.inf
-    return worst
+            if step == marks[mark]:
+                _apply(program, CORRECT, rows)
+                _part(rows[state + states :], out.state[one, mark], out.state[other, mark])
+                if probes[mark]:
+                    _apply(program, LOAD, rows)
+                    _evaluate(program, recipe, space, transform, modes, probed)
+                if program.outward:
+                    _apply(program, SHOW_PROBED if probes[mark] else SHOW_FORCE, rows)
+                    _part(rows[state + 2 * states :], out.force[one, mark], out.force[other, mark])
+                _survey(space.variances, out, one, mark)
+                mark += 1
+            _apply(program, PREDICT, rows)
+            _apply(program, SPREAD, rows)

@@ -1,42 +1,65 @@
-"""Normal deviates for each step, edge and grid point, from one stream a replica."""
+"""Random deviates for each step, from streams that belong to one pair of replicas."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from ..ensemble import seeds
-from . import loops
+from ..ensemble.jit import drawing, inlined
 
-AHEAD = 32768  # deviates drawn for a replica at once: handing over a Generator holds the GIL
+# ±√3 with probability 1/6 each, and otherwise 0, has a normal deviate's first five moments.
+# That is all that weak order 2 needs, and it takes only 16 random bits.
+_TAIL = round(2**16 / 6)
+_JUMP = math.sqrt(2**15 / _TAIL)
+GRID, MODES = 2, 3  # the streams' keys
 
 
-def normals(
-    seed: int, replicas: range, edges: int, points: int, halvings: int = 0
-) -> Iterator[tuple[np.ndarray, int]]:
-    """Yields (buffer, index) for each step; buffer[index] is (edge, replica, point).
+@inlined
+def expand(bits: np.ndarray, out: np.ndarray) -> None:
+    """Three-point deviates from 16-bit integers."""
+    for i in range(out.size):
+        out[i] = (_JUMP if bits[i] < _TAIL else 0.0) - (_JUMP if bits[i] >= 2**16 - _TAIL else 0.0)
+
+
+@drawing
+def fill_normal(rng: np.random.Generator, out: np.ndarray) -> None:
+    for i in range(out.size):
+        out[i] = rng.standard_normal()
+
+
+class Source:
+    """The deviates of some pairs of replicas. They do not depend on how many are drawn at once.
 
     With `halvings`, the steps are that many times halved, on the same Brownian path.
     """
-    streams = [seeds.stream(seed, replica, 2, halvings) for replica in replicas]
-    buffer = np.zeros((max(1, AHEAD // max(edges * points, 64)), edges, len(replicas), points))
 
-    def fresh() -> Iterator[tuple[np.ndarray, int]]:
-        while True:
-            for b, stream in enumerate(streams):
-                loops.fill_normal(stream, buffer, b)
-            for index in range(len(buffer)):
-                yield buffer, index
+    def __init__(self, seed: int, pairs: range, key: int, halvings: int = 0) -> None:
+        self._name = seed, pairs, key, halvings
+        self._streams: list[np.random.Generator] = []
+        self._coarse = Source(seed, pairs, key, halvings - 1) if halvings else None
 
-    if not halvings:
-        yield from fresh()
-    pair = np.zeros((2, *buffer.shape[1:]))
-    whole = normals(seed, replicas, edges, points, halvings - 1)
-    for (coarse, i), (bridge, j) in zip(whole, fresh(), strict=True):
-        np.add(coarse[i], bridge[j], out=pair[0])
-        np.subtract(coarse[i], bridge[j], out=pair[1])
-        pair *= math.sqrt(0.5)
-        yield pair, 0
-        yield pair, 1
+    def _each(self, out: np.ndarray) -> list[tuple[np.random.Generator, np.ndarray]]:
+        seed, pairs, key, halvings = self._name
+        if out.size and not self._streams:  # seeding takes as long as many steps
+            self._streams = [seeds.stream(seed, pair, key, halvings) for pair in pairs]
+        return list(zip(self._streams, out.reshape(len(out), -1), strict=False))
+
+    def normals(self, steps: int, shape: tuple[int, ...]) -> np.ndarray:
+        """As (pair, step, *shape). `steps` is a multiple of 2 ** halvings."""
+        fresh = np.empty((len(self._name[1]), steps // 2 if self._coarse else steps, *shape))
+        for stream, row in self._each(fresh):
+            fill_normal(stream, row)
+        if self._coarse is None:
+            return fresh
+        whole = self._coarse.normals(steps // 2, shape)
+        halves = np.stack([whole + fresh, whole - fresh], 2)
+        return math.sqrt(0.5) * halves.reshape(len(fresh), steps, *shape)
+
+    def bits(self, steps: int, shape: tuple[int, ...]) -> np.ndarray:
+        """What `expand` takes, as (pair, step, *shape). A step must fill whole 64-bit words."""
+        result = np.empty((len(self._name[1]), steps, *shape), np.uint16)
+        for stream, row in self._each(result):
+            row[:] = stream.bit_generator.random_raw(row.size // 4).view(np.uint16)
+        return result

@@ -1,154 +1,138 @@
-"""The discretisation: the grid, and the coefficients of one step.
+"""The coefficients of one step of exponential Heun, for du = (Λ u + N(u)) dt + noise:
 
-The equation for the fluctuation δφ about the background is dδφ = (Λ δφ + N(δφ)) dt + noise, in
-the frame that moves with the background. The step is exponential Heun,
+    predicted = e^{Λh} u + h φ₁(Λh) N + noise,        u' = predicted + h φ₂(Λh) (N' − N).
 
-    predicted = e^{Λh} δφ + h φ₁(Λh) N + noise,     δφ' = predicted + h φ₂(Λh) (N' − N),
+N' is taken at the prediction and used again as the next step's N, so a step needs one batch of
+transforms each way. What is kept is carry = predicted − h φ₂ N, and u' = carry + h φ₂ N'.
 
-with N' taken at the prediction and used again as the next step's N. So a step needs one batch
-of transforms each way. Only `carry` = predicted − h φ₂ N is stored, and δφ = carry + h φ₂ N'.
+The noise's strength is that of the state expected at the middle of the step. It does not depend
+on the step's own noise, so the reading is Itô's.
 """
 
 from __future__ import annotations
 
-import math
-from typing import NamedTuple
+import itertools
 
 import numpy as np
 
-from .. import linear
-from ..linear import comb
-from ..model import Model
-from . import loops
+from ..linear import lyapunov
+from .layout import Layout
+from .loops import Program
+
+_ROUNDING = 1e-13  # of a variance, beside the largest
+Product = tuple[np.ndarray, np.ndarray, np.ndarray]  # rows (block, i) += matrix @ rows (block, j)
 
 
-class Equations(NamedTuple):
-    model: Model
-    modes: int
-    linear: bool = False
-    comb: bool = False
-    noise: bool = True
+def program(layout: Layout, dt: float) -> Program:
+    parts = _exponentials(dt * layout.drift, np.array([1, 0.5]), 2)
+    (decay, half_decay), (first, half_first), (second, _) = parts
+    correct = dt * second @ layout.force
+    kicks, extra = _noise(layout, dt, first)
+    unit = np.broadcast_to(np.eye(decay.shape[-1]), decay.shape)
 
-    def edges(self) -> int:
-        """How many independent noises there are."""
-        return self.model.lanes - 1 if self.noise and self.model.rate else 0
+    counter = itertools.count()
 
+    def rows(matrix: np.ndarray, axis: int) -> np.ndarray:
+        """Numbers for the matrix's rows or columns, as (block, i); −1 for any that is all 0."""
+        used = np.asarray(matrix.any((0, 5 - axis))).T
+        numbers = np.full(used.shape, -1)
+        numbers[used] = list(itertools.islice(counter, used.sum()))
+        return numbers.T
 
-class Layout(NamedTuple):
-    """Rows 0 ... L−1 hold the first factor, and later the product. The next rows hold the density
-    expected at the step's midpoint, and later the noise of lane modes 1 ... L−1."""
+    # The order matters: the engine keeps the first three, and moves runs of them as one.
+    carry, factors, middles = rows(unit, 2), rows(layout.factors, 2), rows(layout.middles, 2)
+    forces, noises = rows(layout.force, 3), rows(layout.kicks, 3)
+    probed, _ = rows(layout.force, 3), rows(layout.kicks, 3)
+    extras, state, shown, pushed = rows(extra, 3), rows(unit, 2), rows(unit, 2), rows(unit, 2)
 
-    midpoints: int
-    second: int  # first row of the second factor; 0 if there is none
-    rows: int
+    def show(out: np.ndarray, matrix: np.ndarray, source: np.ndarray) -> list[Product]:
+        """From blocks of coordinates over to states."""
+        basis = layout.basis.reshape(len(layout.basis), len(out), -1).swapaxes(0, 1)
+        return [(np.tile(out.ravel(), (len(out), 1)), basis @ matrix, source)]
 
-
-def layout(equations: Equations) -> Layout:
-    lanes, edges = equations.model.lanes, equations.edges()
-    # With two lanes, only the total density sets the noise.
-    midpoints = 0 if equations.linear or not edges else 1 if lanes == 2 else lanes
-    used = lanes + max(edges, midpoints)
-    squares = equations.model.kernel == "exponential" and not equations.linear
-    if squares or (equations.linear and not equations.comb):
-        return Layout(midpoints, 0, used)
-    return Layout(midpoints, used, used + lanes)
-
-
-def grid_size(equations: Equations) -> int:
-    """A fast length of at least 3M + 1, which rules out aliasing; on a comb, a multiple of n."""
-    least = 3 * equations.modes + 1
-    if equations.comb:
-        n = comb.teeth(equations.model)
-        return n * 2 ** max(0, math.ceil(math.log2(least / n)))
-    return min(odd * 2 ** max(2, math.ceil(math.log2(least / odd))) for odd in (1, 3, 5, 25))
-
-
-def _teeth(equations: Equations) -> np.ndarray:
-    """1 at each k in 1 ... M where the background has a tooth."""
-    k = np.arange(equations.modes + 1)
-    return (k > 0) * (k % comb.teeth(equations.model) == 0) * 1.0 if equations.comb else 0.0 * k
-
-
-def _drag(equations: Equations) -> float:
-    """How much slower than uniform flow the truncated comb moves."""
-    kernel = linear.coefficients(equations.model, range(equations.modes + 1))
-    return float(2 * _teeth(equations) @ kernel.real) / equations.model.lanes
-
-
-def frame_speed(equations: Equations) -> float:
-    model = equations.model
-    return 1 - model.beta / (2 * math.pi * model.lanes) - _drag(equations)
-
-
-def generator(equations: Equations) -> np.ndarray:
-    """Λ, as (lane mode, k)."""
-    model, k = equations.model, np.arange(equations.modes + 1)
-    transport = 1j * k * (linear.coefficients(model, k) / model.lanes - _drag(equations))
-    return transport - linear.lane_basis.rates(model)[:, None]
+    stages = [
+        [  # PREDICT
+            (state, decay, carry),
+            (state, dt * first @ layout.force + decay @ correct, forces),
+            (state, kicks, noises),
+            (state, extra, extras),
+        ],
+        [  # SPREAD
+            (carry, unit, state),
+            (carry, -correct, forces),
+            (factors, layout.factors, state),
+            (middles, layout.middles @ half_decay, state),
+            (middles, dt * layout.middles @ half_first @ layout.force, forces),
+        ],
+        [(state, unit, carry), (state, correct, forces), *show(shown, unit, state)],  # CORRECT
+        [(factors, layout.factors, state), (middles, layout.middles, state)],  # LOAD
+        show(pushed, layout.force, forces),  # SHOW_FORCE
+        show(pushed, layout.force, probed),  # SHOW_PROBED
+    ]
+    terms = [_terms(stage) for stage in stages]
+    return Program(
+        np.concatenate([links for links, _ in terms]),
+        np.concatenate([coefficients for _, coefficients in terms]),
+        np.cumsum([0, *(len(links) for links, _ in terms)]),
+        carry.size,
+        int((factors >= 0).sum() + (middles >= 0).sum()),
+        int((forces >= 0).sum() + (noises >= 0).sum()),
+        int((extras >= 0).sum()),
+    )
 
 
-def factors(equations: Equations) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """What multiplies δφ_k to give each factor, and their product's transform to give N."""
-    model, k = equations.model, np.arange(equations.modes + 1)
-    slowing = 2 * np.pi * linear.coefficients(model, k)
-    if layout(equations).second or equations.linear:
-        return np.ones(k.size), slowing, 1j * k
-    # The exponential's w = K⋆φ/β obeys w − αw' = φ, so φw = w² − α(w²)'/2: one factor is enough.
-    first = 1 / (1 - 1j * k * model.alpha)
-    return first, first, 1j * k * model.beta * (1 - 0.5j * k * model.alpha)
+def _terms(products: list[Product]) -> tuple[np.ndarray, np.ndarray]:
+    """The entries that are not 0: (row, source, whether it is the row's first), and (2, k)."""
+    links, values = [], []
+    for out, matrix, source in products:
+        block, i, j = np.nonzero(matrix.any(0))
+        links.append(np.column_stack([out[block, i], source[block, j], 0 * i]))
+        values.append(matrix[:, block, i, j].T)
+    joined, half = np.concatenate(links), np.concatenate(values).astype(complex)
+    joined[np.unique(joined[:, 0], return_index=True)[1], 2] = 1
+    whole = np.concatenate([half[:, :0:-1].conj(), half], 1)  # for k = −M ... M
+    coefficients = np.zeros((len(whole), 2, width(whole.shape[1])))
+    coefficients[..., : whole.shape[1]] = np.stack([whole.real, whole.imag], 1)
+    return joined, coefficients
 
 
-def _phi(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """φ₁ = (e^z − 1)/z and φ₂ = (φ₁ − 1)/z, by their series where those would cancel."""
-    small = np.abs(z) < 0.05
-    safe = np.where(small, 1, z)
-    series = sum(np.where(small, z, 0) ** j / math.factorial(j + 2) for j in range(9))
-    first = np.where(small, 1 + z * series, np.expm1(safe) / safe)
-    return first, np.where(small, series, (first - 1) / safe)
+def width(size: int) -> int:
+    """Rows are padded to whole vectors of the processor."""
+    return -(-size // 8) * 8
 
 
-def table(equations: Equations, points: int, dt: float) -> np.ndarray:
-    """The coefficients of `loops.advance`. The state is kept scaled as the first factor."""
-    model, z = equations.model, generator(equations) * dt
-    first, second, derivative = factors(equations)
-    term = first * derivative / points  # FFTW does not normalise
-    phi1, phi2 = _phi(z)
-    # The noise gets the variance that the linear part leaves it, which is exact at any step.
-    survival = np.sqrt(_phi(2 * z.real)[0]) * np.exp(0.5j * z.imag)
-    strength = math.sqrt(model.rate * dt / (2 * math.pi * model.vehicles * points))
-    if equations.linear:
-        survival = survival * np.sqrt(linear.lane_basis.rates(Model(lanes=model.lanes)))[:, None]
-
-    result = np.empty((8, *z.shape), complex)
-    result[loops.DECAY] = np.exp(z)
-    result[loops.PREDICT] = dt * (phi1 + np.exp(z) * phi2) * term
-    result[loops.CORRECT] = dt * phi2 * term
-    result[loops.FILTER] = strength * survival * first
-    result[loops.HALF_DECAY] = np.exp(z / 2) / first
-    result[loops.HALF_PREDICT] = dt / 2 * _phi(z / 2)[0] * term / first
-    result[loops.SECOND] = second / first
-    result[loops.UNSCALE] = 1 / first
-    return result
+def _exponentials(drift: np.ndarray, times: np.ndarray, order: int) -> list[np.ndarray]:
+    """e^{Λt}, t φ₁(Λt) and t² φ₂(Λt) up to this order, from one larger exponential."""
+    size = drift.shape[-1]
+    larger = np.eye((order + 1) * size, k=size) + np.zeros((*drift.shape[:2], 1, 1), complex)
+    larger[..., :size, :size] = drift
+    return np.split(lyapunov.propagator(larger, times)[..., :size, :], order + 1, -1)
 
 
-def mixing(lanes: int) -> np.ndarray:
-    """The four matrices of `loops.many_lanes`."""
-    vectors = linear.lane_basis.modes(Model(lanes=lanes))[1]
-    result = np.zeros((4, lanes, lanes))
-    result[0], result[1] = vectors, vectors.T
-    result[2, :-1] = vectors[:-1] + vectors[1:]
-    result[3, :, :-1] = (vectors[:-1] - vectors[1:]).T
-    return result
+def mean_step(layout: Layout, times: np.ndarray) -> list[np.ndarray]:
+    """What takes u and what takes N to the state expected each short time later."""
+    return _exponentials(layout.drift, times, 1)
 
 
-def background(equations: Equations, points: int) -> np.ndarray:
-    """The three profiles of `loops.linearised`; the first two leave out k = 0, which Λ has."""
-    model = equations.model
-    density = _teeth(equations) / (2 * np.pi * model.lanes)
-    slowing = density * factors(equations)[1]
-    variance = np.full(points, 1 / (np.pi * model.lanes))
-    if equations.comb:  # lane changes happen only where the vehicles are
-        spacing = points // comb.teeth(model)
-        variance *= spacing * (np.arange(points) % spacing == 0)
-    profiles = np.fft.irfft([density, slowing], points, norm="forward")
-    return np.vstack([profiles, np.sqrt(variance)])
+def covariance(layout: Layout, time: float) -> np.ndarray:
+    """What the noise of uniform flow builds up in this time, under the linear part alone."""
+    return lyapunov.in_time(layout.drift, layout.variance, np.array([time]))[0][0]
+
+
+def _noise(layout: Layout, dt: float, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What multiplies the grid's noise, and what multiplies further deviates for each mode.
+
+    Together they give uniform flow the covariance that the linear part leaves it, at any step.
+    """
+    whole = covariance(layout, dt)
+    if whole.shape[-1] == 1 and layout.kicks.any():  # a lone mode needs only the right modulus
+        scale = np.sqrt(whole.real / np.where(layout.variance > 0, layout.variance, 1))
+        return scale * np.exp(0.5j * dt * layout.drift.imag) * layout.kicks, 0 * whole
+    # The grid carries each channel's increment; the rest is independent of those increments.
+    carried = np.sqrt(dt) * first @ layout.carried
+    values, vectors = np.linalg.eigh(np.nan_to_num(whole - carried @ lyapunov.adjoint(carried)))
+    kept = values > _ROUNDING * np.abs(whole).max((-2, -1))[..., None]
+    root = vectors * np.sqrt(np.where(kept, values, 0))[..., None, :] @ lyapunov.adjoint(vectors)
+    if root.shape[-1] > 1:
+        root[0] = root[0].real - root[0].real.mean(-2, keepdims=True)  # no vehicle is lost
+    return np.sqrt(dt) * first @ layout.kicks, root

@@ -13,7 +13,7 @@ from .. import checks, results, road
 from ..ensemble import continuation, labels, seeds
 from ..errors import InputError
 from ..model import Model
-from .scheme import Equations
+from .equations import Equations
 
 _NAMES = continuation.Names(
     final=("final_density",),
@@ -117,11 +117,11 @@ def _density(model: Model, values: Any) -> np.ndarray:
     return density if off < 1e-12 else density / mass[:, None, None]
 
 
-def _coefficients(density: np.ndarray) -> np.ndarray:
-    coefficients = np.fft.rfft(density, norm="forward")
+def coefficients(density: np.ndarray) -> np.ndarray:
+    result = np.fft.rfft(density, norm="forward")
     if density.shape[-1] % 2 == 0:
-        coefficients[..., -1] /= 2  # the shortest wave is shared between k and −k
-    return coefficients
+        result[..., -1] /= 2  # the shortest wave is shared between k and −k
+    return result
 
 
 def fluctuation(start: Start, equations: Equations, seed: int, replica: int) -> np.ndarray:
@@ -130,7 +130,7 @@ def fluctuation(start: Start, equations: Equations, seed: int, replica: int) -> 
     shares = road.uniform_flow(model).shares
     result = np.zeros((shares.size, size), complex)
     if start.density is not None:
-        given = _coefficients(start.density[replica % len(start.density)])[:, :size]
+        given = coefficients(start.density[replica % len(start.density)])[:, :size]
         result[:, : given.shape[1]] = given
         result[:, 0] -= shares / (2 * np.pi)
     elif start.kind == "random":  # the Gaussian with the moments of vehicles placed at random
@@ -143,7 +143,7 @@ def fluctuation(start: Start, equations: Equations, seed: int, replica: int) -> 
 
 
 def _cut_off(density: np.ndarray, modes: int) -> list[str]:
-    power = np.abs(_coefficients(density)) ** 2
+    power = np.abs(coefficients(density)) ** 2
     lost = np.sqrt(2 * power[..., modes + 1 :].sum() / power[..., 0].sum())
     if lost < 0.01:
         return []

@@ -1,160 +1,173 @@
-"""Turns what the batches recorded into estimates with error bars."""
+"""Turns what the observers hold into estimates with error bars."""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import linear, results
+from .. import linear, results, road
 from ..ensemble import statistics, timing
-from ..errors import UnstableError
-from ..linear import comb
-from .batch import Plan, Record
+from ..linear import means
+from . import averages, correlations
+from .averages import Sums
+from .batch import Run
+from .equations import Equations
 
 CLIPPED_WARNING = 0.01
 
 
-def measured(plan: Plan, record: Record) -> np.ndarray:
-    """The time that each replica measured."""
-    return record.steps.sum(1) * plan.schedule.dt
+class Estimates(NamedTuple):
+    variables: results.Variables
+    notes: list[str]
+    controlled: bool = False
 
 
-def estimates(plan: Plan, record: Record) -> tuple[results.Variables, list[str]]:
+def estimates(run: Run) -> Estimates:
+    plan, time = run.plan, run.moments.time
     equations, model = plan.equations, plan.equations.model
     if not equations.noise:
-        return _mean_field(plan, record)
-    spectrum, error = statistics.estimate(model.vehicles * record.squares, record.samples)
-    variables: results.Variables = {
-        "spectrum": (("lane", "k"), spectrum),
-        "spectrum_stderr": (("lane", "k"), error),
-    }
-    tail, notes = _tail(plan)
-    if equations.comb:
-        variables |= _cross_modes(plan, record, spectrum)
-    else:
-        lanes = _resolved(plan, record) + tail * record.samples[..., None]
-        lane_slowdown, lane_error = statistics.estimate(lanes, record.samples)
-        variables |= results.velocities(model, lane_slowdown)
-        variables |= results.velocity_errors(
-            lane_error, statistics.estimate(lanes.mean(-1), record.samples)[1]
-        )
-        variables["slowdown_tail"] = tail.mean()
+        return _mean_field(run)
+    plain, (tail, notes) = _sums(run, False), _tail(equations)
+    chosen, used = plain, False
+    if plan.control:
+        chosen, used = _better(plain, _sums(run, True), time)
 
-    mean, error = statistics.estimate(_headline(plan, record, tail), record.samples)
+    variables = correlations.variables(run, chosen.covariance, notes)
+    if not equations.comb:
+        variables |= _velocities(run, chosen.means + tail * time[..., None], notes)
+        variables["slowdown_tail"] = tail[: model.lanes].sum()
+
+    mean, error = statistics.estimate(_headline(equations, chosen, time), time)
+    mean = mean - (0 if equations.comb else linear.uniform_slowdown(model))
     precision = float(error / abs(mean)) if mean else 0.0
-    notes += timing.run_notes(
-        model, plan.schedule, measured(plan, record), precision, not plan.start.settled
-    )
+    fresh = not (plan.start.settled or used)  # the control takes out what is left of the start
+    notes += timing.run_notes(model, plan.schedule, time.sum(1), precision, fresh)
 
-    points = plan.points * max(equations.edges(), 1)
-    share, error = statistics.estimate(record.clipped / points, record.steps)
+    share, error = statistics.estimate(run.moments.clipped, time)
     variables |= {"clipped_share": share, "clipped_share_stderr": error}
     if share > CLIPPED_WARNING:
         notes.append(
-            f"The noise's variance was clipped at zero on {share:.1%} of "
-            "grid points, so the SDE is "
-            "near the end of its validity. Lower modes (now "
-            f"{equations.modes}), or trust the particles."
+            f"The noise's variance was clipped at zero on {share:.1%} of grid points, so the SDE "
+            f"is near the end of its validity. Lower modes (now {equations.modes}), or trust the "
+            "particles."
         )
-    return variables, notes
+    return Estimates(variables, notes, used)
 
 
-def _resolved(plan: Plan, record: Record) -> np.ndarray:
-    """Each lane's slow-down from |k| <= M, summed over the samples of each block."""
-    model = plan.equations.model
-    return model.vehicles * record.squares @ linear.slowdown_weights(model, plan.equations.modes)
+def _sums(run: Run, controlled: bool) -> Sums:
+    equations = run.plan.solved()
+    if controlled:
+        return averages.controlled(equations, run.moments)
+    known = run.plan.stationary and (equations.linear or road.of(equations.model).plain)
+    return averages.plain(equations, run.moments, known)
 
 
-def _tail(plan: Plan) -> tuple[np.ndarray, list[str]]:
-    """Each lane's slow-down from |k| > M, by the linear theory."""
-    model, modes = plan.equations.model, plan.equations.modes
-    if plan.equations.comb or not plan.equations.noise:
-        return np.zeros(model.lanes), []
-    try:
-        lag, share, said = linear.means.stationary(model)
-        whole, notes = lag / share, list(said)
-    except UnstableError:
-        return np.zeros(model.lanes), [
-            f"Uniform flow is unstable, so theory supplies no tail: the slow-down counts only "
-            f"modes up to {modes}."
+def _better(plain: Sums, controlled: Sums, time: np.ndarray) -> tuple[Sums, bool]:
+    """One choice for all lanes' means, and one for each k, so that sums over lanes stay true."""
+    lanes = plain.covariance.shape[2]
+
+    def pays(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        return statistics.best_estimate(one, other, time)[2]
+
+    used = bool(pays(*(sums.means[..., :lanes].sum(-1) for sums in (plain, controlled))))
+    each = pays(*(np.trace(sums.covariance, 0, 2, 3) for sums in (plain, controlled)))
+    np.copyto(plain.covariance, controlled.covariance, where=each)
+    return Sums(controlled.means if used else plain.means, plain.covariance), used
+
+
+def _tail(equations: Equations) -> tuple[np.ndarray, list[str]]:
+    """Each lane's lag and share from |k| > M, by the linear theory."""
+    model, modes = equations.model, equations.modes
+    if equations.comb or not equations.noisy:
+        return np.zeros(2 * model.lanes), []
+    if not linear.has_theory(model):
+        return np.zeros(2 * model.lanes), [
+            "The linear theory has no stationary state here (theory.predict says why), so it "
+            f"supplies no tail: the result counts only modes up to {modes}."
         ]
-    return whole - linear.spectrum(model, modes) @ linear.slowdown_weights(model, modes), notes
-
-
-def _headline(plan: Plan, record: Record, tail: np.ndarray) -> np.ndarray:
-    """Block sums of the number that the checks compare: the slow-down, where there is one."""
-    if plan.equations.comb:
-        return plan.equations.model.vehicles * record.squares.mean((-2, -1))
-    if not plan.equations.noise:
-        return _lost_flow(plan, record).sum(-1) * 2 * np.pi
-    return _resolved(plan, record).mean(-1) + tail.mean() * record.samples
-
-
-def change(
-    name: str, plan: Plan, record: Record, twin: Plan, other: Record, factor: float
-) -> results.Variables:
-    """How far the run lies above its twin on the same noise."""
-    difference = _headline(plan, record, _tail(plan)[0]) - _headline(twin, other, _tail(twin)[0])
-    mean, error = statistics.estimate(factor * difference, record.samples)
-    return {name: mean, f"{name}_stderr": error if plan.equations.noise else 0.0}
-
-
-def _lost_flow(plan: Plan, record: Record) -> np.ndarray:
-    """Block sums of φ_0 − q_0 = 2π Σ_k Re K_k |φ_k|² for each lane."""
-    model = plan.equations.model
-    mean = 1 / (2 * np.pi * model.lanes)
-    uniform = model.beta * mean * (mean * record.samples[..., None] + 2 * record.mass)
-    return uniform + mean * _resolved(plan, record)
-
-
-def _mean_field(plan: Plan, record: Record) -> tuple[results.Variables, list[str]]:
-    model = plan.equations.model
-    lost = _lost_flow(plan, record).sum((0, 1))
-    mass = record.samples.sum() / (2 * np.pi * model.lanes) + record.mass.sum((0, 1))
-    empty = mass < 1e-12 * mass.sum()
-    notes = ["A lane stays empty, so the velocity there is undefined (NaN)."] if empty.any() else []
-    lane_velocity = 1 - lost / np.where(empty, np.nan, mass)
-    return {
-        "velocity": 1 - lost.sum() / mass.sum(),
-        "lane_velocity": ("lane", lane_velocity),
-    }, notes
-
-
-def _cross_modes(plan: Plan, record: Record, spectrum: np.ndarray) -> results.Variables:
-    model, modes = plan.equations.model, plan.equations.modes
-    cross = model.vehicles * record.cross
-    (real, real_error), (imag, imag_error) = (
-        statistics.estimate(part, record.samples) for part in (cross.real, cross.imag)
-    )
-    partners = np.abs(comb.partners(comb.teeth(model), modes))
-    other = spectrum[:, np.minimum(partners, modes)] * (partners <= modes)
-    modulus = comb.correlation(real + 1j * imag, spectrum, other)
-    # An upper estimate: the error of the whole complex number, on the correlation's scale.
-    error = comb.correlation(np.minimum(np.hypot(real_error, imag_error), 1e100), spectrum, other)
-    return comb.variables((), real, imag, modulus) | comb.variables(
-        (), real_error, imag_error, error, "_stderr"
+    whole = means.stationary(model)
+    if road.of(model).plain:
+        resolved = linear.spectrum(model, modes) @ linear.slowdown_weights(model, modes)
+        return np.r_[whole.lag - resolved / model.lanes, np.zeros(model.lanes)], list(whole.notes)
+    resolved = means.resolved(model, linear.covariance(model, np.arange(modes + 1)))
+    return np.r_[whole.lag, whole.share] - means.weights(model).uniform - resolved, list(
+        whole.notes
     )
 
 
-def states(plan: Plan, record: Record) -> tuple[results.Variables, dict[str, Any]]:
-    """The final density, and whatever was saved. On a comb, the teeth are left out."""
-    mean = 1 / (2 * np.pi * plan.equations.model.lanes)
+def _occupied(share: np.ndarray, notes: list[str]) -> np.ndarray:
+    """The lanes' shares, to divide by."""
+    empty = share < 1e-12
+    if empty.any():
+        notes.append("A lane stays empty, so the velocity there is undefined (NaN).")
+    return np.where(empty, np.nan, share)
 
-    def density(modes: np.ndarray) -> np.ndarray:
-        return mean + np.fft.irfft(modes, plan.points, norm="forward")
 
-    variables: results.Variables = {
-        "final_density": (("replica", "lane", "x"), density(record.final))
+def _velocities(run: Run, sums: np.ndarray, notes: list[str]) -> results.Variables:
+    model, time = run.plan.equations.model, run.moments.time
+    lags, shares = np.split(sums, 2, -1)
+    slowdown, error = statistics.estimate(lags.sum(-1), time)
+    share, share_error = statistics.estimate(shares, time)
+    lane_slowdown = statistics.estimate(lags, time)[0] / _occupied(share, notes)
+    lane_error = statistics.estimate(lags - lane_slowdown * shares, time)[1] / _occupied(share, [])
+    return results.velocities(
+        model, lane_slowdown, slowdown, share=share
+    ) | results.velocity_errors(lane_error, error, share_error)
+
+
+def _mean_field(run: Run) -> Estimates:
+    """A smooth density slows itself, so its lag is behind uniform flow's speed, and not V*."""
+    model, notes = run.plan.equations.model, list[str]()
+    lag, share = np.split(_sums(run, False).means.sum((0, 1)) / run.moments.time.sum(), 2)
+    speed = 1 - model.beta / (2 * np.pi * model.lanes)
+    variables = {
+        "velocity": speed - lag.sum(),
+        "lane_velocity": ("lane", speed - lag / _occupied(share, notes)),
+        "lane_share": ("lane", share),
+        "uniform_slowdown": linear.uniform_slowdown(model),
     }
-    coords = {"x": 2 * np.pi * np.arange(plan.points) / plan.points}
-    variables |= plan.start.record(plan.equations.model)
-    if plan.schedule.save_every is not None:
-        frames, dims = record.frames[:, : record.saved.min()], ("replica", "time", "lane")
-        real = frames.real.copy()
-        real[..., 0] += mean
-        variables["density"] = ((*dims, "x"), density(frames))
-        variables["mode_real"] = ((*dims, "k"), real)
-        variables["mode_imag"] = ((*dims, "k"), frames.imag.copy())
-        coords["time"] = plan.schedule.times(frames.shape[1])
+    return Estimates(variables, notes)
+
+
+def _headline(equations: Equations, sums: Sums, time: np.ndarray) -> np.ndarray:
+    """Block sums of the number that the checks compare: the slow-down, where there is one."""
+    lanes = equations.model.lanes
+    if equations.comb:
+        return np.trace(sums.covariance, 0, 2, 3).mean(-1) / lanes
+    tail = _tail(equations)[0] if equations.noise else np.zeros(lanes)
+    return sums.means[..., :lanes].sum(-1) + tail[:lanes].sum() * time
+
+
+def change(name: str, run: Run, twin: Run, controlled: bool) -> results.Variables:
+    """How far the run lies above its twin on the same noise."""
+    time, factor = run.moments.time, 4 / 3 if twin.plan.halvings else 1  # Richardson's, at order 2
+    one, other = (_headline(r.plan.solved(), _sums(r, controlled), time) for r in (run, twin))
+    mean, error = statistics.estimate(factor * (one - other), time)
+    return {name: mean, f"{name}_stderr": error if run.plan.equations.noise else 0.0}
+
+
+def states(run: Run) -> tuple[results.Variables, dict[str, Any]]:
+    """The final density, and whatever was saved. On a comb, the teeth are left out."""
+    model, points = run.plan.equations.model, run.plan.equations.grid_size()
+    lanes = road.of(model).weights.T
+    variables = run.plan.start.record(model)
+    coords = {"x": 2 * np.pi * np.arange(points) / points}
+
+    def add(prefix: str, dims: tuple[str, ...], state: np.ndarray) -> np.ndarray:
+        modes = state / (2 * np.pi)
+        modes[..., 0] += road.uniform_flow(model).shares / (2 * np.pi)
+        density = np.fft.irfft(modes, points, norm="forward")
+        if lanes.shape[1] > model.lanes:
+            variables[f"{prefix}state_density"] = ((*dims, "state", "x"), density)
+            density, modes = lanes @ density, lanes @ modes
+        variables[f"{prefix}density"] = ((*dims, "lane", "x"), density)
+        return modes
+
+    add("final_", ("replica",), run.final())
+    if run.frames:
+        modes = add("", ("replica", "time"), run.frames.states())
+        for name, part in (("mode_real", modes.real), ("mode_imag", modes.imag)):
+            variables[name] = (("replica", "time", "lane", "k"), part.copy())
+        coords["time"] = run.plan.schedule.times(modes.shape[1])
     return variables, coords

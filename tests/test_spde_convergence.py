@@ -1,0 +1,100 @@
+"""The order of the SDE's scheme, the bias of its default step, and the check of the step."""
+
+import numpy as np
+import pytest
+from support import assert_agrees, fitted_order, unwarned
+
+import fluctlanes as fl
+from fluctlanes.spde import layout, scheme
+from fluctlanes.spde.engine import Engine, Noise
+from fluctlanes.spde.equations import Equations
+
+
+def sde_paths(model, halvings, dt=0.04, steps=5, replicas=32):
+    """The state after a fixed time, on one Brownian path whatever the step."""
+    equations = Equations(model, 8)
+    parts = layout.of(equations, equations.transform_size())
+    start = np.zeros((replicas, model.lanes, 9), complex)
+    engine = Engine(parts, scheme.program(parts, dt / 2**halvings), start)
+    noise, end = Noise(1, range(replicas // 2), 8, True, halvings), np.array([steps << halvings])
+    return engine.advance(noise.draw, end, end < 0).state[:, 0]
+
+
+@pytest.mark.parametrize(("lanes", "order"), [(2, 1.0), (3, 0.5)])
+def test_sde_strong_order(lanes, order):
+    paths = np.array(
+        [sde_paths(fl.Model(100 * lanes, lanes, m=3), halvings) for halvings in range(4, 9)]
+    )
+    errors = np.sqrt((np.abs(np.diff(paths, axis=0)) ** 2).mean((1, 2, 3)))
+    assert fitted_order(0.5 ** np.arange(4), errors) == pytest.approx(order, abs=0.1)
+
+
+def test_mean_field_order():
+    steps = [0.008, 0.004, 0.002, 0.001]
+    settings = {"noise": False, "modes": 32, "duration": 0.8, "save_every": 0.8}
+    ends = [
+        fl.spde.simulate(
+            fl.Model(m=4), initial=lambda x: [2 + np.cos(x), 2 + np.sin(x)], dt=dt, **settings
+        ).final_density
+        for dt in steps
+    ]
+    assert fitted_order(steps[:-1], np.abs(np.diff(ends, axis=0)).max((1, 2, 3))) == pytest.approx(
+        2, abs=0.1
+    )
+
+
+def test_the_sde_step_check_is_sharp_and_of_second_order():
+    steps = [0.04, 0.02]
+    runs = [
+        fl.spde.simulate(fl.Model(), dt=dt, duration=60, burn_in=4, check_step=True, seed=1)
+        for dt in steps
+    ]
+    assert runs[0].step_error > 5 * runs[0].step_error_stderr
+    assert runs[0].step_error_stderr < runs[0].slowdown_stderr / 4
+    assert_agrees(
+        4 * runs[1].step_error,
+        4 * runs[1].step_error_stderr,
+        runs[0].step_error,
+        runs[0].step_error_stderr,
+        power=1.5,
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("lanes", [2, 3])
+def test_sde_weak_order(lanes):
+    steps = np.array([0.04, 0.028, 0.02]) * (lanes - 1)
+    errors = [
+        float(
+            fl.spde.simulate(
+                fl.Model(50 * lanes, lanes), modes=16, dt=dt, duration=3000, check_step=True, seed=1
+            ).step_error
+        )
+        for dt in steps
+    ]
+    print(f"SDE, {lanes} lanes: weak order {fitted_order(steps, errors):.2f}")
+    assert fitted_order(steps, errors) == pytest.approx(2, abs=0.3)
+
+
+@pytest.mark.slow
+@unwarned
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"rate": 0.1},
+        {},
+        {"rate": 10},
+        {"rate": 100},
+        {"m": 0.5},
+        {"m": 4},
+        {"lanes": 3},
+        {"vehicles": 400},
+        {"kernel": "triangular"},
+    ],
+    ids=str,
+)
+def test_default_sde_step_is_stable_and_its_bias_small(changes):
+    model = fl.Model(**changes)
+    result = fl.spde.simulate(model, duration=200, check_step=True, seed=1)
+    print(f"{changes}: bias {float(result.step_error / result.slowdown):.3%}")
+    assert abs(result.step_error) + 1.96 * result.step_error_stderr < 0.005 * result.slowdown
