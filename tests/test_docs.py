@@ -79,7 +79,10 @@ def public(module):
             yield f"{module.__name__}.{name}", thing
 
 
-PUBLIC = dict(public(fl)) | {"fluctlanes.Model.replace": fl.Model.replace}
+PUBLIC = dict(public(fl)) | {
+    f"fluctlanes.{method.__qualname__}": method
+    for method in (fl.Model.replace, fl.Units.model, fl.Units.convert)
+}
 
 
 @pytest.mark.parametrize("name", PUBLIC)

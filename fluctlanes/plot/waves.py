@@ -107,8 +107,8 @@ def _dispersion_curves(ax: Axes, result: xr.Dataset, k: np.ndarray) -> None:
         return
     speeds = np.sort(linear.waves(model, k.astype(float))[1][: model.lanes], 0)
     curves = {
-        "theory": (linear.self_speed(model), {"color": style.COLOURS[1], "lw": 1.4}),
-        "without the self-term": (0.0, style.GUIDE),
+        "theory, for vehicles": (linear.self_speed(model), {"color": style.COLOURS[1], "lw": 1.4}),
+        "theory, for a smooth density": (0.0, style.GUIDE),
     }
     for label, (extra, looks) in curves.items():
         omega = k * (speeds + extra) * units.factor(result, "omega")
