@@ -36,7 +36,7 @@ def slices(result):
 def test_every_old_file_has_a_report_in_ascii(name):
     report = fl.report(old(name))
     assert report.isascii() and "-----" in report and "nan" not in report.split()
-    assert report.html.count("<table") == report.count("\n-")
+    assert report.html.count("<table") == sum(line.endswith("--") for line in report.splitlines())
 
 
 @pytest.mark.slow

@@ -123,3 +123,16 @@ def test_the_command_line_says_the_same(empty_folder):
     assert done.stderr.count("Rounding") == 1 and Path("a.png").exists()
     assert "--free-speed-kmh" in invoke("predict --length-km 3", 2).stderr
     assert "only one" in invoke(f"predict {FLAGS} --look-ahead-m 9 --m 2", 2).stderr
+
+
+def test_a_sweep_and_a_study_take_physical_axes(empty_folder):
+    flags = f"sweep predict {FLAGS} --changes-per-hour 7,30 --density-per-km 10,20 --modes 0"
+    swept = json.loads(invoke(f"{flags} --json").stdout)
+    assert (swept["rate"], swept["density_per_km"]) == ([7, 30], [10, 20])
+    Path("a.toml").write_text(
+        'solver = "predict"\nplot = "a.png"\n[units]\nlength_km = 3\nfree_speed_kmh = 110\n'
+        "[grid]\ndensity_per_km = [10, 20]\nchanges_per_hour = [7, 30]\n"
+    )
+    assert json.loads(invoke("run a.toml --json").stdout)["velocity"] == swept["velocity"]
+    assert Path("a.png").exists()
+    assert "--vehicles" in invoke(f"sweep predict {FLAGS} --lanes 2,3", 2).stderr

@@ -9,7 +9,7 @@ import json
 import os
 import re
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,7 +20,8 @@ import xarray as xr
 from .. import interrupts, results, storage
 from ..errors import FluctlanesError, InputError
 from ..model import Model
-from . import sweep_table, tables, tidy
+from ..reports import layout, report
+from . import tidy
 from .app import INTERRUPTED
 
 # The solver records these as it resolved them, so they may differ from the flags of the same run.
@@ -94,11 +95,11 @@ def deliver(result: xr.Dataset, wishes: Mapping[str, Any], path: Path | None) ->
 
 
 def _show(result: xr.Dataset, as_json: bool) -> None:
-    report = sweep_table.report if result.attrs["solver"] == "sweep" else tables.report
+    text = (
+        json.dumps(_plain(result), allow_nan=False) if as_json else report(result, warnings=False)
+    )
     try:
-        print(
-            json.dumps(_plain(result), allow_nan=False) if as_json else report(result), flush=True
-        )
+        print(text, flush=True)
     except OSError as error:
         sys.stdout = None
         if not isinstance(error, BrokenPipeError):  # which only means `| head` has enough
@@ -108,7 +109,7 @@ def _show(result: xr.Dataset, as_json: bool) -> None:
 
 def warn(result: xr.Dataset) -> None:
     for note in results.notes_of(result):
-        print(tables.wrap(f"Warning: {note}"), file=sys.stderr)
+        print(layout.wrap(f"Warning: {note}"), file=sys.stderr)
 
 
 def keep(result: xr.Dataset, path: Path, force: bool) -> None:
@@ -129,6 +130,13 @@ def _write(save: Callable[[Path], None], path: Path) -> None:
                         save(spare)
                         raise InputError(f"{clash} This run is saved as {spare}.") from None
         print(f"Saved {path}", file=sys.stderr)
+
+
+def illustrate(result: xr.Dataset, pictures: Sequence[Picture]) -> None:
+    if pictures:
+        from ..plot import show
+
+        draw(functools.partial(show, result), pictures)
 
 
 def draw(paint: Callable[[Any], object], pictures: Iterable[Picture]) -> None:

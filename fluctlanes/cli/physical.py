@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..dimensions import RULE_KEYWORDS, unit_of
 from ..errors import AccuracyWarning, InputError
-from ..model import RULES
+from ..model import RULES, Model
 from .options import Option, number
 
 if TYPE_CHECKING:
@@ -45,12 +45,12 @@ PHYSICAL = _SCALES | ROAD
 
 
 def resolve(
-    flags: Flags, parameters: Flags, earlier: Flags | None = None
+    flags: Flags, parameters: Flags, earlier: Model | None = None
 ) -> tuple[Units | None, Flags]:
     """The units, and the model's parameters with the physical flags' among them.
 
-    A list of values, for a sweep, gives a list. `earlier` holds the parameters of a run that is
-    being continued, which stand in for the defaults.
+    A list of values, for a sweep, gives a list. `earlier` is the model of a run that is being
+    continued, which stands in for the defaults.
     """
     if not flags:
         return None, parameters
@@ -62,7 +62,7 @@ def resolve(
             "road's scales. For example: --length-km 3 --free-speed-kmh 110."
         )
     units, parameters = Units(*(flags[name] for name in _SCALES)), dict(parameters)
-    lanes: Any = parameters.get("lanes", (earlier or {}).get("lanes", 2))
+    lanes: Any = parameters.get("lanes", earlier.lanes if earlier else 2)
     first = {
         k: v[0] if isinstance(v, list) else v for k, v in flags.items() if k in ROAD and v != []
     }

@@ -65,40 +65,41 @@ def _solve(
     """Check where the result goes, solve, and deliver it."""
     from . import output
 
-    read_initial(name, options)
-    model, units = _model(name, parameters, road, options)
+    defaults, parameters, units = prepare(name, parameters, road, options)
+    model = defaults.replace(**parameters)
     path = output.claim(wishes, name, model, options)
     pictures += (wishes["plot"],) if "plot" in wishes else ()
     targets = [output.claim_picture(picture, wishes, path) for picture in pictures]
     result = function(model, **options)
     result = units.convert(result) if units else result
     output.deliver(result, wishes, path)
-    if targets:
-        output.draw(lambda figure: fl.plot.show(result, figure), targets)
+    output.illustrate(result, targets)
     output.finish(result)
 
 
-def _model(
+def prepare(
     name: str, parameters: Flags, road: Flags, options: Flags
-) -> tuple[fl.Model, fl.Units | None]:
-    """A continued run keeps its file's model, equations and units, except where flags differ."""
+) -> tuple[fl.Model, Flags, fl.Units | None]:
+    """The default model, the parameters that flags change in it, and the units. Reads --initial.
+
+    A continued run keeps its file's model, equations and units, except where flags differ.
+    """
     import xarray as xr
 
-    from .. import model, selection, units
+    from .. import selection, units
 
-    earlier = options.get("initial")
-    if not isinstance(earlier, xr.Dataset):
-        chosen, parameters = physical.resolve(road, parameters)
-        return fl.Model(**parameters), chosen
-    if kept := units.of(earlier):
-        road = dataclasses.asdict(kept) | road
-    before = selection.model_at(earlier) if not selection.axes(earlier) else fl.Model()
-    chosen, parameters = physical.resolve(road, parameters, model.parameters(before))
-    if selection.solver(earlier) == name:
-        recorded = selection.options_at(earlier)
-        for option in set(_EQUATIONS[name]) & set(recorded):
-            options.setdefault(option, recorded[option])
-    return before.replace(**parameters), chosen
+    _read_initial(name, options)
+    earlier, before = options.get("initial"), None
+    if isinstance(earlier, xr.Dataset) and not selection.axes(earlier):
+        before = selection.model_at(earlier)
+        if kept := units.of(earlier):
+            road = dataclasses.asdict(kept) | road
+        recorded = selection.options_at(earlier) if selection.solver(earlier) == name else {}
+        for option in _EQUATIONS.get(name, ()):
+            if option in recorded and option not in parameters:
+                options.setdefault(option, recorded[option])
+    chosen, parameters = physical.resolve(road, parameters, before)
+    return before or fl.Model(), parameters, chosen
 
 
 @command(
@@ -167,12 +168,12 @@ def spde(model: Flags, road: Flags, options: Flags, wishes: Flags) -> None:
     _solve("spde.simulate", fl.spde.simulate, model, road, options, wishes)
 
 
-def read_initial(name: str, options: Flags) -> None:
+def _read_initial(name: str, options: Flags) -> None:
     """Turn the text of --initial into a start's name, a result, or for an SDE a density in x."""
     text = options.get("initial")
     if not isinstance(text, str) or (text.isalpha() and text != "x"):
         return
-    if text.endswith(".nc") or os.path.isfile(text):
+    if text.lower().endswith(".nc") or os.path.isfile(text):
         options["initial"] = fl.load(text)
     elif name == "spde.simulate":
         from ..kernels.expression import function_of_x

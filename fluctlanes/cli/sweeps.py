@@ -16,7 +16,8 @@ import fluctlanes as fl
 
 from .app import command
 from .options import MODEL, OUTPUT, SOLVER, Option, can_sweep, swept
-from .solvers import Flags, read_initial
+from .physical import PHYSICAL, ROAD
+from .solvers import PICTURE, Flags, prepare
 from .values import choice, word
 
 _SOLVERS = {
@@ -47,10 +48,11 @@ _PATIENCE = 10  # seconds to wait for a scheduler
 @command(
     {"solver": Option(choice, "<SOLVER>", f"One of {', '.join(_SOLVERS)}.")},
     _SWEPT,
+    PHYSICAL | {name: swept(option) for name, option in ROAD.items()},
     _OPTIONS,
-    {**_WHERE, **OUTPUT},
+    {**_WHERE, **OUTPUT, **PICTURE},
 )
-def sweep(named: Flags, parameters: Flags, options: Flags, wishes: Flags) -> None:
+def sweep(named: Flags, parameters: Flags, road: Flags, options: Flags, wishes: Flags) -> None:
     """Run a solver over a grid of parameters or numerical options.
 
     Whatever is given a list or a range is swept. A range is lin:FIRST:LAST:COUNT or
@@ -61,13 +63,13 @@ def sweep(named: Flags, parameters: Flags, options: Flags, wishes: Flags) -> Non
     """
     for name in [name for name in options if can_sweep(name) and isinstance(options[name], list)]:
         parameters[name] = options.pop(name)
-    _sweep(named["solver"], parameters, options, wishes)
+    _sweep(named["solver"], parameters, road, options, wishes)
 
 
 @command(
     {"study": Option(word, "<STUDY.toml>", "The study's file.")},
     {"seed": SOLVER["seed"]},
-    {**_WHERE, **OUTPUT},
+    {**_WHERE, **OUTPUT, **PICTURE},
 )
 def run(named: Flags, options: Flags, wishes: Flags) -> None:
     """Run the sweep that a TOML file describes.
@@ -90,10 +92,16 @@ def run(named: Flags, options: Flags, wishes: Flags) -> None:
     from .study_file import read
 
     study = read(named["study"])
-    _sweep(study.solver, study.parameters, study.options | options, study.paths | wishes)
+    _sweep(
+        study.solver,
+        study.parameters,
+        study.physical,
+        study.options | options,
+        study.paths | wishes,
+    )
 
 
-def _sweep(solver: str, parameters: Flags, options: Flags, wishes: Flags) -> None:
+def _sweep(solver: str, parameters: Flags, road: Flags, options: Flags, wishes: Flags) -> None:
     from .. import checks
     from ..studies import points, solvers
     from ..studies.store import Store
@@ -103,6 +111,8 @@ def _sweep(solver: str, parameters: Flags, options: Flags, wishes: Flags) -> Non
         solver = checks.choice("solver", solver, _SOLVERS)
     name = "moments.evolve" if solver == "moments" and "times" in options else solver
     name = _SOLVERS.get(name, name)
+    typed = {key: value for key, value in (parameters | road).items() if isinstance(value, list)}
+    defaults, parameters, units = prepare(name, parameters, road, options)
     grid = {key: value for key, value in parameters.items() if isinstance(value, list)}
     if not grid:
         raise fl.InputError(
@@ -110,23 +120,26 @@ def _sweep(solver: str, parameters: Flags, options: Flags, wishes: Flags) -> Non
             "--rate 0.1,1,10 or --rate log:0.1:10:5."
         )
     firsts = {key: listed[0] for key, listed in grid.items() if listed and key in MODEL}
-    model = fl.Model(**{key: parameters[key] for key in parameters if key not in grid}, **firsts)
+    model = defaults.replace(**{k: v for k, v in parameters.items() if k not in grid}, **firsts)
     grid = points.axes(name, model, grid)
     seed = options.pop("seed", None)
-    read_initial(name, options)
     settings = solvers.settings(name, options)
     if seed is None and "store" in wishes and solvers.is_random(name, settings):
         seed = Store(wishes["store"]).seed()  # so that --out knows a resumed sweep
     asked = {"solver": name, "grid": grid, **settings, **({} if seed is None else {"seed": seed})}
     path = output.claim(wishes, "sweep", model, asked)
+    pictures = [output.claim_picture(wishes["plot"], wishes, path)] if "plot" in wishes else []
 
     running = {key: wishes[key] for key in ("store", "workers", "progress") if key in wishes}
     with _cluster(wishes.get("scheduler")) as client, _remarks():
-        print(_plan(grid), file=sys.stderr)
+        print(_plan(typed if units else grid), file=sys.stderr)
         result = fl.sweep(
             solvers.function(name), model, grid, seed=seed, executor=client, **running, **options
         )
+    result = units.convert(result) if units else result
     output.deliver(result, wishes, path)
+    if (result.point_status == "ok").any():
+        output.illustrate(result, pictures)
     if not result.attrs["complete"]:
         remedy = "Run the same command again to finish the rest."
         print(remedy if "store" in wishes else "With --store, a sweep resumes.", file=sys.stderr)

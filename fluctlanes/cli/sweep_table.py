@@ -1,5 +1,0 @@
-"""A sweep has the same report."""
-
-from .tables import report
-
-__all__ = ["report"]
