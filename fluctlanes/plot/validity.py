@@ -8,28 +8,35 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import NullLocator
 from scipy.ndimage import zoom
 
 from ..errors import InputError
+from ..model import Model
 from . import style
 
+SIZE = (7.2, 5.2)
 _CONTOURS = (1, 5, 10)
-_SHADES = ("#f7fbff", "#d3e4f3", "#9ecae1", "#5ba3d0")
+_SHADES = ("#e8a060", "#f5c48f", "#fde5c8", "#ffffff", "#d3e4f3", "#9ecae1", "#5ba3d0")
 _TEXT: dict[str, Any] = {
     "ha": "center",
     "va": "center",
     "fontsize": 7,
-    "bbox": {"boxstyle": "round,pad=0.15", "color": "white", "alpha": 0.85, "lw": 0},
+    "bbox": {"boxstyle": "round,pad=0.15", "color": "white", "alpha": 0.7, "lw": 0},
 }
-_LABELLED = 120  # the most points whose values are printed
+_LABELLED = 150  # the most points whose values are printed
+
+
+def scaled_rate(model: Model) -> float:
+    """How fast two lanes mix, as a multiple of how fast short waves flatten."""
+    return 8 * math.pi * model.rate * model.alpha / model.beta if model.beta else 0.0
 
 
 def validity_map(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The theory's relative error over m and the scaled rate 8πλα/β.
 
     Contours at 1%, 5% and 10% are interpolated between the points, each of which shows its own
-    error in per cent.
+    error in per cent. The theory is too high where the map is blue, and too low where orange.
 
     Parameters
     ----------
@@ -51,22 +58,29 @@ def validity_map(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     for index in np.ndindex(error.shape):
         model = style.model_at(errors.isel(dict(zip(names, index, strict=True))))
         m[index] = model.m
-        scaled[index] = 8 * math.pi * model.rate * model.alpha / model.beta if model.beta else 0
+        scaled[index] = scaled_rate(model)
     if error.ndim < 2 or min(error.shape) < 2 or np.ptp(m) == 0 or not scaled.all():
         raise InputError(
             "A map needs two or more values each of m and rate, and rate and beta above 0. "
             "Sweep fl.validate over, say, {'m': [1, 2, 4], 'rate': [0.1, 1, 10]}."
         )
 
-    ax = style.axes(ax, (6.6, 5.0))
+    ax = style.axes(ax, SIZE)
     # Matplotlib would interpolate linearly in m and the rate, not in their logarithms.
     x, y, z = (zoom(a, 12, order=1, mode="nearest") for a in (np.log(scaled), np.log(m), error))
-    field = np.exp(x), np.exp(y), np.ma.masked_invalid(np.abs(z))
-    shaded = ax.contourf(*field, levels=(0, *_CONTOURS), colors=_SHADES, extend="max")
-    lines = ax.contour(*field, levels=_CONTOURS, colors=style.COLOURS[1], linewidths=1.2)
-    bar = ax.figure.colorbar(shaded, ax=ax, format="%g%%")
-    bar.add_lines(lines)
-    bar.set_label("size of the error in the slow-down, |theory / particles − 1|")
+    # The shading goes on for a little beyond the outermost points, which keeps their labels clear.
+    wide = [np.exp(np.pad(a, 7, "reflect", reflect_type="odd")) for a in (x, y)]
+    shaded = ax.contourf(
+        *wide,
+        np.ma.masked_invalid(np.pad(z, 7, "edge")),
+        levels=sorted(sign * level for level in _CONTOURS for sign in (-1, 1)),
+        colors=_SHADES,
+        extend="both",
+    )
+    size = np.ma.masked_invalid(np.abs(z))
+    ax.contour(np.exp(x), np.exp(y), size, levels=_CONTOURS, colors="#555555", linewidths=0.8)
+    bar = ax.figure.colorbar(shaded, ax=ax, format="%+g%%")
+    bar.set_label("error in the slow-down, theory / particles − 1")
     if error.size <= _LABELLED:
         for place in zip(scaled.flat, m.flat, error.flat, strict=True):
             text = f"{place[2]:z.1f}" if np.isfinite(place[2]) else "failed"
@@ -74,23 +88,16 @@ def validity_map(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     ax.set(
         xscale="log",
         yscale="log",
-        xlim=_padded(scaled),
-        ylim=_padded(m),
         xlabel=r"scaled rate $8\pi\lambda\alpha/\beta$",
         ylabel="kernel length in vehicle spacings, $m$",
     )
-    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    ax.yaxis.set_major_formatter("{x:g}")
-    ax.yaxis.set_minor_formatter(NullFormatter())
+    for axis, values in ((ax.xaxis, scaled), (ax.yaxis, m)):
+        if len(ticks := sorted({float(f"{value:.3g}") for value in values.flat})) <= 12:
+            axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks], fontsize="small")
+            axis.set_minor_locator(NullLocator())
     worst = 100 * float(errors.lna_error_stderr.max())
     ax.set_title(
         f"{style.describe(result)}\nerrors in %, with standard errors up to {worst:.2g}",
         fontsize="small",
     )
     return ax
-
-
-def _padded(values: np.ndarray) -> tuple[float, float]:
-    """Logarithmic limits that keep the outermost labels clear of the axes."""
-    margin = (values.max() / values.min()) ** 0.08
-    return values.min() / margin, values.max() * margin
