@@ -1,4 +1,4 @@
-"""The command that makes the paper's figures, and two more."""
+"""The command that makes the paper's figures, and those of where its theory holds."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from .options import OUTPUT, Option, number, solver, word, words
 from .solvers import Flags
 
 _PAPER = ("traces", "velocity", "fundamental", "lanes")
-_ALL = (*_PAPER, "spectra", "validity")
+_ALL = (*_PAPER, "spectra", "validity", "rings", "roads")
 _WISHES = {
     "only": Option(
         words, "A,B", f"Any of {', '.join(_ALL)}; or paper, for the first four. Default all."
@@ -28,7 +28,7 @@ _WISHES = {
 
 @command(_WISHES, solver("workers", "progress"))
 def figures(wishes: Flags, running: Flags) -> None:
-    """Make the paper's four figures, the spectra and the validity map.
+    """Make the paper's four figures, and those of where the theory holds.
 
     Each NAME.png comes with its data in NAME.nc. Data that is already there is drawn again
     without a new run, and an interrupted run resumes.

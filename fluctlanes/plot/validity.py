@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.colors import from_levels_and_colors
 from matplotlib.ticker import NullLocator
 from scipy.ndimage import zoom
 
@@ -15,8 +16,10 @@ from ..errors import InputError
 from ..model import Model
 from . import style
 
+SCALED_RATE = r"scaled rate $y=8\pi\lambda\alpha/\beta$"
 SIZE = (7.2, 5.2)
 _CONTOURS = (1, 5, 10)
+_LEVELS = sorted(sign * level for level in _CONTOURS for sign in (-1, 1))
 _SHADES = ("#e8a060", "#f5c48f", "#fde5c8", "#ffffff", "#d3e4f3", "#9ecae1", "#5ba3d0")
 _TEXT: dict[str, Any] = {
     "ha": "center",
@@ -30,6 +33,16 @@ _LABELLED = 150  # the most points whose values are printed
 def scaled_rate(model: Model) -> float:
     """How fast two lanes mix, as a multiple of how fast short waves flatten."""
     return 8 * math.pi * model.rate * model.alpha / model.beta if model.beta else 0.0
+
+
+def shading() -> dict[str, Any]:
+    """Matplotlib's keywords for the map's colours, for errors in per cent."""
+    cmap, norm = from_levels_and_colors(_LEVELS, _SHADES, extend="both")
+    return {"cmap": cmap, "norm": norm}
+
+
+def per_cent(error: float) -> str:
+    return f"{error:z.1f}".replace("-", "−") if np.isfinite(error) else "failed"
 
 
 def validity_map(result: xr.Dataset, ax: Axes | None = None) -> Axes:
@@ -73,7 +86,7 @@ def validity_map(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     shaded = ax.contourf(
         *wide,
         np.ma.masked_invalid(np.pad(z, 7, "edge")),
-        levels=sorted(sign * level for level in _CONTOURS for sign in (-1, 1)),
+        levels=_LEVELS,
         colors=_SHADES,
         extend="both",
     )
@@ -83,12 +96,11 @@ def validity_map(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     bar.set_label("error in the slow-down, theory / particles − 1")
     if error.size <= _LABELLED:
         for place in zip(scaled.flat, m.flat, error.flat, strict=True):
-            text = f"{place[2]:z.1f}" if np.isfinite(place[2]) else "failed"
-            ax.text(*place[:2], text.replace("-", "−"), **_TEXT)
+            ax.text(*place[:2], per_cent(place[2]), **_TEXT)
     ax.set(
         xscale="log",
         yscale="log",
-        xlabel=r"scaled rate $8\pi\lambda\alpha/\beta$",
+        xlabel=SCALED_RATE,
         ylabel="kernel length in vehicle spacings, $m$",
     )
     for axis, values in ((ax.xaxis, scaled), (ax.yaxis, m)):

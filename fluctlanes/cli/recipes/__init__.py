@@ -11,9 +11,9 @@ import xarray as xr
 import fluctlanes as fl
 
 from ...model import parameters
-from . import paper, validity
+from . import paper, roads, validity
 
-RECIPES = paper.RECIPES | validity.RECIPES
+RECIPES = paper.RECIPES | validity.RECIPES | roads.RECIPES
 
 
 def _identity(name: str, seed: int) -> str:
