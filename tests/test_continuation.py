@@ -271,3 +271,23 @@ def test_named_starts_follow_uniform_flow():
     biased = model.replace(change_time=0, lane_bias=0.5)
     lanes = particle_start.resolve(biased, "random", False).state(1, 0)[1]
     assert lanes.mean() == pytest.approx(0.25, abs=4 * math.sqrt(0.25 * 0.75 / 6000))
+
+
+def test_vehicles_astride_stay_so_or_it_is_said(sim):
+    by_state, frames = {
+        "particles": ("final_state", "vehicle_state"),
+        "spde": ("final_state_density", "state_density"),
+    }[sim.name]
+    run = sim.go(None, ASTRIDE, replicas=2, modes=1)
+    more = sim.go(run.transpose(), ASTRIDE, modes=1)
+    assert_starts_at(more, frames, run[by_state])
+    assert not said(more, "initial")
+    from_frame = sim.go(run.sel(time=0), ASTRIDE, modes=1)
+    assert_starts_at(from_frame, frames, run[frames].sel(time=0))
+    recorded = sim.arrays(more, "initial", np.array)
+    xr.testing.assert_equal(sim.simulate(ASTRIDE, **options(more) | {"initial": recorded}), more)
+
+    for initial, model in ((run, MODEL), (sim.arrays(run, "final"), ASTRIDE)):
+        by_lane = sim.go(initial, model, burn_in=0, modes=1)
+        assert said(by_lane, "astride two lanes start wholly in lanes")
+        assert_starts_at(by_lane, sim.frame, run[sim.final])
