@@ -39,11 +39,10 @@ def seconds(job: sizing.Simulation, pilot: xr.Dataset, took: float) -> float:
 
 
 def _probe(job: sizing.Simulation, pilot: xr.Dataset, count: float) -> float:
-    dt, quiet = sizing.step(job, pilot), job._replace(options={**job.options, "progress": False})
-    lags = [lag for lag in job.measures.get("lags", ()) if lag <= count * dt / 4]
-    measures = {**job.measures, "lags": lags} if lags else job.measures
+    dt = sizing.plan(job, pilot, pilot)[0]
+    quiet = job._replace(options={**job.options, "progress": False})
     begun = time.perf_counter()
-    if not quiet.run(0, duration=count * dt, dt=dt, initial=pilot, **measures).attrs["complete"]:
+    if not quiet.run(0, dt=dt, initial=pilot, **job.briefly(count * dt)).attrs["complete"]:
         raise KeyboardInterrupt
     return time.perf_counter() - begun
 

@@ -9,16 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from .. import results, road
+from .. import linear, results, road
 from ..ensemble import seeds, timing
 from ..errors import UnstableError
+from ..kernels import shape_of
 from ..model import Model
 
 NEGLIGIBLE = 1e-12  # a slow-down or spectrum below this is rounding error
 _ROUNDS = 4
 _PILOT = 96  # mixing times, over all replicas
 _AIM = 0.8  # of the precision, since the pilot's own error is uncertain
-_DEFAULT_STEP_SUITS = {True: 0.002, False: 0.005}  # the precision, with and without the control
+_BIAS = 0.0013  # of the slow-down, the most that was measured at a default step
+_BIAS_ALLOWED = 0.5  # of the standard error
+_FINEST = 2e-5  # a relative error below which the step shrinks no further
 _SPECTRUM = 0.01  # the relative error of a typical mode that is worth a longer run
 _CHEAP = 1e8  # vehicle-steps that may go on that alone
 
@@ -29,7 +32,7 @@ class Simulation(NamedTuple):
     seed: int
     precision: float
     options: dict[str, Any]  # of every run
-    measures: dict[str, Any]  # options that the pilot can do without
+    measures: dict[str, Any]  # what to measure beside the slow-down
     reference: bool = False  # the others are compared with its spectrum
 
     def run(self, index: int, **options: Any) -> xr.Dataset:
@@ -43,28 +46,53 @@ class Simulation(NamedTuple):
                     raise
                 return self.simulate(self.model, **{**options, "dt": options["dt"] / 2})
 
+    def briefly(self, duration: float) -> dict[str, Any]:
+        """The options for a run that is too short for some lags, which also set its step."""
+        lags = sorted({min(lag, duration / 4) for lag in self.measures.get("lags", ())})
+        return {**self.measures, "duration": duration, **({"lags": lags} if lags else {})}
+
 
 def pilot(job: Simulation) -> xr.Dataset:
     """A short run that settles, and gives the noise level. Without noise it is the whole run."""
     mixing = timing.mixing_time(job.model)
     if not mixing:
         return job.run(0, **job.measures)
-    return job.run(0, duration=timing.round_up(_PILOT * mixing / job.options["replicas"]))
+    length = timing.round_up(_PILOT * mixing / job.options["replicas"])
+    return job.run(0, **job.briefly(length) | {"check_step": False})
 
 
-def step(job: Simulation, first: xr.Dataset) -> float:
-    """Both schemes are of second order, so this keeps their bias in proportion to the precision."""
-    dt = results.options_of(first)["dt"]
+def plan(job: Simulation, first: xr.Dataset, latest: xr.Dataset) -> tuple[float, float]:
+    """The next run's step and duration, from the pilot's step and the latest run's errors.
+
+    The step follows the error that the run will have. With the control, even the shortest sound
+    run can be far more precise than was asked, and a bias would then stand out.
+    """
+    dt = default = results.options_of(first)["dt"]
+    while True:
+        length, error = _duration(job, latest, dt)
+        if not error or _bias(job, dt, default) <= _BIAS_ALLOWED * max(error, _FINEST):
+            return dt, length
+        dt *= 0.9
+
+
+def _bias(job: Simulation, dt: float, default: float) -> float:
+    """A bound on the step's bias, as a share of the slow-down."""
     if job.options.get("linear"):  # exact at any step
-        return dt
-    suits = _DEFAULT_STEP_SUITS[bool(first.attrs.get("controlled"))]
-    return dt * math.sqrt(min(1.0, job.precision / suits))
+        return 0.0
+    if job.reference and shape_of(job.model.kernel).steps.size:  # vehicles chatter about those
+        return 2 * _BIAS * dt / default
+    mixed = default * float(linear.mixing_rates(job.model)[job.model.lanes - 2])
+    # Where lanes hardly mix in a step, stability sets the default, and its bias is smaller.
+    at_default = _BIAS * np.clip(mixed / 0.035, 0.1, 1)
+    # The schemes are of second order, but only once a step resolves the mixing.
+    return at_default * dt / default * min(mixed * dt / default, 3) / min(mixed, 3)
 
 
-def duration(job: Simulation, run: xr.Dataset, dt: float) -> float:
-    """How long each replica must run, judging by this run's errors."""
-    model, replicas = job.model, job.options["replicas"]
-    memory, had = timing.mixing_time(model, dt), results.options_of(run)["duration"]
+def _duration(job: Simulation, run: xr.Dataset, dt: float) -> tuple[float, float]:
+    """How long each replica must run at this step, and the relative error that it will reach."""
+    model, replicas, options = job.model, job.options["replicas"], results.options_of(run)
+    memory = timing.mixing_time(model, dt)
+    had = options["duration"] * memory / timing.mixing_time(model, options["dt"])
     wanted = had * (_relative_error(run) / (_AIM * job.precision)) ** 2
     # A lone mode needs about 2 mixing times / precision²; far more means a slow-down near zero.
     wanted = min(wanted, 20 * memory / job.precision**2 / replicas)
@@ -72,10 +100,9 @@ def duration(job: Simulation, run: xr.Dataset, dt: float) -> float:
         noise = np.median(run.spectrum_stderr / np.maximum(run.spectrum, NEGLIGIBLE))
         cheap = _CHEAP * dt / (model.vehicles * replicas * _effort(model))
         wanted = max(wanted, min(had * (noise / max(2.5 * job.precision, _SPECTRUM)) ** 2, cheap))
-    longest_lag = max(job.measures.get("lags", [0]))
-    return timing.round_up(
-        max(wanted, 1.05 * timing.SUFFICIENT * memory / replicas, 4 * longest_lag)
-    )
+    shortest = 1.05 * timing.SUFFICIENT * memory / replicas
+    length = timing.round_up(max(wanted, shortest, 4 * max(job.measures.get("lags", [0]))))
+    return length, _relative_error(run) * math.sqrt(had / length)
 
 
 def _effort(model: Model) -> float:
@@ -88,9 +115,9 @@ def finish(job: Simulation, first: xr.Dataset) -> tuple[xr.Dataset, list[str]]:
     """Continue from the pilot, with longer runs until one has the precision."""
     if not timing.mixing_time(job.model) or not first.attrs["complete"]:
         return first, []
-    run, dt = first, step(job, first)
+    run = first
     for attempt in range(1, _ROUNDS + 1):
-        length = duration(job, run, dt)
+        dt, length = plan(job, first, run)
         if attempt > 1 and length <= 1.01 * results.options_of(run)["duration"]:
             break
         try:
@@ -114,8 +141,8 @@ def steps(job: Simulation, first: xr.Dataset) -> float:
     """How many steps each replica has left to take after the pilot."""
     if not timing.mixing_time(job.model) or not first.attrs["complete"]:
         return 0.0
-    dt = step(job, first)
-    return duration(job, first, dt) / dt
+    dt, length = plan(job, first, first)
+    return length / dt
 
 
 def _relative_error(run: xr.Dataset) -> float:

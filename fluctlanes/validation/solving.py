@@ -98,7 +98,7 @@ def _simulation(
     always = {**running}
     measures = _given(options, "check_step", "lags", "distances")
     if method == "particles":
-        always |= {"modes": modes, "replicas": 8}
+        always |= {"modes": modes, "replicas": 8, "control": options["control"]}
         measures |= _given(options, "speeds")
         return sizing.Simulation(particles.simulate, *common, always, measures, reference=True)
     if method == "linear_sde":
