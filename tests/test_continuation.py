@@ -291,3 +291,9 @@ def test_vehicles_astride_stay_so_or_it_is_said(sim):
         by_lane = sim.go(initial, model, burn_in=0, modes=1)
         assert said(by_lane, "astride two lanes start wholly in lanes")
         assert_starts_at(by_lane, sim.frame, run[sim.final])
+
+
+def test_a_result_in_physical_units_is_continued(sim):
+    converted = fl.Units(length_km=3, free_speed_kmh=110).convert(sim.run)
+    assert_starts_at(sim.go(converted), sim.frame, sim.run[sim.final])
+    assert_starts_at(sim.go(converted.isel(time=1)), sim.frame, sim.run[sim.frame][:, 1])

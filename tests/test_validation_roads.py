@@ -93,7 +93,9 @@ def test_a_long_run_is_announced_and_gives_the_same(monkeypatch, capsys):
 def test_the_finest_precision_meets_the_event_driven_values(rate, excess, stderr):
     """The references are true ÷ predicted − 1, from a separate program."""
     result = fl.validate(fl.Model(m=4, rate=rate), seed=1, precision=0.0003, methods=[])
-    assert_agrees(1 + result.lna_error, result.lna_error_stderr, 1 / (1 + excess), stderr, 0, 0.0015)
+    assert_agrees(
+        1 + result.lna_error, result.lna_error_stderr, 1 / (1 + excess), stderr, 0, 0.0015
+    )
 
 
 @unwarned

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from .. import checks, results, road
+from .. import checks, results, road, selection, units
 from ..errors import InputError
-from ..model import PARAMETERS, Model, parameters
+from ..model import Model, parameters
 from . import labels, seeds, timing
 
 SMOOTH = ("equispaced", "uniform")
@@ -108,8 +108,12 @@ def read(result: xr.Dataset, model: Model, names: Names, **equations: Any) -> Ea
 
     `equations` are the options of the new run that make its stationary state what it is.
     """
-    options = results.options_of(result) if "options" in result.attrs else {}
-    before = _model_of(result) if "model" in result.attrs else None
+    result, before = units.reverted(result), None
+    options: dict[str, Any] = {}
+    if "options" in result.attrs:  # it may be the caller's own Dataset
+        swept = [name for name in selection.axes(result) if result.sizes[name] == 1]
+        result = result.squeeze(swept)
+        options, before = selection.options_at(result), selection.model_at(result)
     chosen = _choose(result, names, options)
     notes = _changes(before, model, options, equations)
     settled = bool(before) and not notes and _settled(result, chosen, names, model, options)
@@ -133,12 +137,6 @@ def array_notes(array: Any, model: Model, names: Names) -> list[str]:
     """A warning if this array is a result's variable that leaves out the states astride."""
     by_lane = isinstance(array, xr.DataArray) and array.name in names.by_state
     return [_ASTRIDE] if by_lane and road.of(model).states > model.lanes else []
-
-
-def _model_of(result: xr.Dataset) -> Model:
-    """A sweep's point has some of its parameters as coordinates."""
-    swept = [name for name in PARAMETERS if name in result.coords and result[name].size == 1]
-    return results.model_of(result).replace(**{name: result[name].item() for name in swept})
 
 
 def _choose(result: xr.Dataset, names: Names, options: Mapping[str, Any]) -> tuple[str, ...]:

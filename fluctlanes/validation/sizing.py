@@ -68,22 +68,23 @@ def plan(job: Simulation, first: xr.Dataset, latest: xr.Dataset) -> tuple[float,
     run can be far more precise than was asked, and a bias would then stand out.
     """
     dt = default = results.options_of(first)["dt"]
+    controlled = bool(latest.attrs.get("controlled"))
     while True:
         length, error = _duration(job, latest, dt)
-        if not error or _bias(job, dt, default) <= _BIAS_ALLOWED * max(error, _FINEST):
+        if not error or _bias(job, dt, default, controlled) <= _BIAS_ALLOWED * max(error, _FINEST):
             return dt, length
         dt *= 0.9
 
 
-def _bias(job: Simulation, dt: float, default: float) -> float:
+def _bias(job: Simulation, dt: float, default: float, controlled: bool) -> float:
     """A bound on the step's bias, as a share of the slow-down."""
     if job.options.get("linear"):  # exact at any step
         return 0.0
     if job.reference and shape_of(job.model.kernel).steps.size:  # vehicles chatter about those
         return 2 * _BIAS * dt / default
     mixed = default * float(linear.mixing_rates(job.model)[job.model.lanes - 2])
-    # Where lanes hardly mix in a step, stability sets the default, and its bias is smaller.
-    at_default = _BIAS * np.clip(mixed / 0.035, 0.1, 1)
+    # The bias is smaller where lanes mix little in a step, and there the control cancels most.
+    at_default = _BIAS * min(mixed / (0.2 if controlled else 0.035), 1)
     # The schemes are of second order, but only once a step resolves the mixing.
     return at_default * dt / default * min(mixed * dt / default, 3) / min(mixed, 3)
 
@@ -118,7 +119,8 @@ def finish(job: Simulation, first: xr.Dataset) -> tuple[xr.Dataset, list[str]]:
     run = first
     for attempt in range(1, _ROUNDS + 1):
         dt, length = plan(job, first, run)
-        if attempt > 1 and length <= 1.01 * results.options_of(run)["duration"]:
+        before = results.options_of(run)
+        if attempt > 1 and length / dt <= 1.2 * before["duration"] / before["dt"]:
             break
         try:
             longer = job.run(attempt, duration=length, dt=dt, initial=run, **job.measures)
