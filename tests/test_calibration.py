@@ -7,6 +7,7 @@ import pytest
 from support import options
 
 import fluctlanes as fl
+from fluctlanes import linear
 
 SEEDS = 600  # sampling alone then leaves 92% to 98% about once in a thousand times
 # Few vehicles or modes give the most skewed averages, and so the hardest test. With only 20
@@ -15,39 +16,39 @@ SOLVERS = {
     "particles": (20, fl.particles.simulate),
     "spde": (100, functools.partial(fl.spde.simulate, modes=3)),
 }
+# One replica has only its batches; eight at a high rate have batches far shorter than long waves.
+CASES = {
+    "slow": ({"rate": 0.05}, {"replicas": 1}),
+    "default": ({}, {"replicas": 8}),
+    "plain": ({}, {"replicas": 1, "control": False}),
+    "fast": ({"rate": 30}, {"replicas": 8}),
+    "m=4": ({"m": 4}, {"replicas": 8}),
+    "road": ({"m": 2, "change_time": 0.1, "incentive": 2, "speed_step": 0.3}, {"replicas": 2}),
+}
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("rate", [0.01, 0.1, 1, 10, 100])
-@pytest.mark.parametrize("replicas", [1, 8])
+@pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize("solver", SOLVERS)
-def test_coverage_of_the_shortest_run_that_does_not_warn(solver, replicas, rate):
-    vehicles, simulate = SOLVERS[solver]
-    model = fl.Model(vehicles, rate=rate)
-    dt = options(simulate(model, seed=0))["dt"]
-    duration = 1.01 * 512 * max(1 / (2 * rate), dt) / replicas
-    runs = [
-        simulate(model, duration=duration, replicas=replicas, seed=seed, workers=1)
-        for seed in range(SEEDS)
-    ]
+def test_coverage_of_the_shortest_run_that_does_not_warn(solver, case):
+    (vehicles, simulate), (changes, settings) = SOLVERS[solver], CASES[case]
+    model, replicas = fl.Model(vehicles, **changes), settings["replicas"]
+    simulate = functools.partial(simulate, model, workers=1, progress=False, **settings)
+    memory = max(linear.mixing_time(model), options(simulate(seed=0))["dt"])
+    duration = 1.01 * 512 * memory / replicas
+    runs = [simulate(duration=duration, seed=seed) for seed in range(SEEDS)]
+
     # The truth is this scheme's own mean, from an independent run with a hundred times the data.
-    truth = simulate(
-        model,
-        duration=100 * duration * replicas / 32,
-        replicas=32,
-        dt=options(runs[0])["dt"],
-        seed=SEEDS,
-    )
+    long = {"duration": 100 * duration * replicas / 8, "replicas": 8, "control": True}
+    truth = simulate(dt=options(runs[0])["dt"], seed=SEEDS, **long)
     covered = {}
     for name in ("slowdown", "lane_slowdown", "spectrum"):
-        inside = [abs(run[name] - truth[name]) < 1.96 * run[f"{name}_stderr"] for run in runs]
-        covered[name] = float(np.mean(inside))
-    print(
-        solver,
-        f"replicas {replicas}, rate {rate}:",
-        {k: f"{v:.1%}" for k, v in covered.items()},
-    )
+        values, errors = (
+            np.array([run[n].values for run in runs]) for n in (name, f"{name}_stderr")
+        )
+        covered[name] = float(np.mean(np.abs(values - truth[name].values) < 1.96 * errors))
+    print(solver, case, {name: f"{share:.1%}" for name, share in covered.items()})
     assert all(0.92 <= share <= 0.98 for share in covered.values()), covered
 
     with pytest.warns(fl.AccuracyWarning, match="too short"):
-        simulate(model, duration=0.9 * duration, replicas=replicas, seed=0)
+        simulate(duration=0.9 * duration, seed=0)

@@ -7,8 +7,6 @@ import shutil
 import sys
 from typing import Any
 
-import fluctlanes as fl
-
 from .app import command
 from .options import OUTPUT, Option, number, solver, word, words
 from .solvers import Flags
@@ -56,13 +54,12 @@ def figures(wishes: Flags, running: Flags) -> None:
     for name, (data, result, pictures) in jobs.items():
         if result is None:
             print(f"Running {name}", file=sys.stderr)
-            store = folder / f".{name}-points"
+            store = folder / f".{name}-{seed}-points"
             result = recipes.run(name, seed, store, **running)
             output.warn(result)
             if not result.attrs["complete"]:
                 print("Run the same command again to finish the rest.", file=sys.stderr)
                 output.finish(result)
-            fl.save(result, data, force=True)
+            output.keep(result, data, bool(wishes.get("force")))
             shutil.rmtree(store, ignore_errors=True)
-            print(f"Saved {data}", file=sys.stderr)
         output.draw(functools.partial(recipes.RECIPES[name].paint, result), pictures)

@@ -69,7 +69,7 @@ def message(waiting: Mapping[str, Waiting]) -> str:
             + (f"about {_rounded(alone)}" if alone else "a few seconds")
         )
     if any(each.job.measures["check_step"] for each in waiting.values()):
-        ways.append("without check_step it would take a third as long")
+        ways.append("without check_step it would take a third as long, or less")
     if not ways:
         ways.append("use fewer vehicles or a higher rate, since the run must outlast lanes' mixing")
     return (

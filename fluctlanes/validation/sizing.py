@@ -22,8 +22,7 @@ _AIM = 0.8  # of the precision, since the pilot's own error is uncertain
 _BIAS = 0.0013  # of the slow-down, the most that was measured at a default step
 _BIAS_ALLOWED = 0.5  # of the standard error
 _FINEST = 2e-5  # a relative error below which the step shrinks no further
-_SPECTRUM = 0.01  # the relative error of a typical mode that is worth a longer run
-_CHEAP = 1e8  # vehicle-steps that may go on that alone
+_CHEAP = 1e7  # vehicle-steps that may go on sharpening a mode of the spectrum, for up to 20
 
 
 class Simulation(NamedTuple):
@@ -99,8 +98,8 @@ def _duration(job: Simulation, run: xr.Dataset, dt: float) -> tuple[float, float
     wanted = min(wanted, 20 * memory / job.precision**2 / replicas)
     if job.reference:
         noise = np.median(run.spectrum_stderr / np.maximum(run.spectrum, NEGLIGIBLE))
-        cheap = _CHEAP * dt / (model.vehicles * replicas * _effort(model))
-        wanted = max(wanted, min(had * (noise / max(2.5 * job.precision, _SPECTRUM)) ** 2, cheap))
+        cheap = _CHEAP * min(run.sizes["k"], 20) * dt / (model.vehicles * replicas * _effort(model))
+        wanted = max(wanted, min(had * (noise / (2.5 * job.precision)) ** 2, cheap))
     shortest = 1.05 * timing.SUFFICIENT * memory / replicas
     length = timing.round_up(max(wanted, shortest, 4 * max(job.measures.get("lags", [0]))))
     return length, _relative_error(run) * math.sqrt(had / length)

@@ -95,10 +95,10 @@ def _simulation(
     method: str, model: Model, modes: int, options: dict[str, Any], running: dict[str, Any]
 ) -> sizing.Simulation:
     common = model, seeds.derive(options["seed"], METHODS.index(method)), options["precision"]
-    always = {**running}
+    always = {"control": options["control"], **running}
     measures = _given(options, "check_step", "lags", "distances")
     if method == "particles":
-        always |= {"modes": modes, "replicas": 8, "control": options["control"]}
+        always |= {"modes": modes, "replicas": 8}
         measures |= _given(options, "speeds")
         return sizing.Simulation(particles.simulate, *common, always, measures, reference=True)
     if method == "linear_sde":
