@@ -12,7 +12,7 @@ from .. import results
 from . import sizing
 
 BRIEF = 5.0  # seconds; a simulation that needs less is simply finished
-_MEASURABLE = 0.25  # seconds; a shorter run is mostly setting up
+_MEASURABLE = 0.25  # seconds
 
 
 class Waiting(NamedTuple):
@@ -30,12 +30,15 @@ def seconds(job: sizing.Simulation, pilot: xr.Dataset, took: float) -> float:
     if took * left / count < BRIEF:
         return took * left / count
     # The pilot's time may be mostly compiling, so runs are timed for the purpose, and thrown away.
-    # The first, of a few steps, compiles whatever the pilot did not need.
-    _probe(job, pilot, 8)
+    overhead = min(_probe(job, pilot, 4) for _ in range(2))
     count = max(count / 8, 8)
-    while (took := _probe(job, pilot, count)) < _MEASURABLE and took * left / count >= BRIEF:
+    while True:
+        took = _probe(job, pilot, count)
+        if took * left / count < BRIEF or 8 * count > left:
+            return took * left / count
+        if took > max(_MEASURABLE, 4 * overhead):
+            return (took - overhead) * left / count
         count *= 4
-    return took * left / count
 
 
 def _probe(job: sizing.Simulation, pilot: xr.Dataset, count: float) -> float:

@@ -34,9 +34,9 @@ def saved(name: str, seed: int, path: Path) -> xr.Dataset | None:
 
 
 def run(name: str, seed: int, store: Path, **running: Any) -> xr.Dataset:
-    solver, model, grid, options, _ = RECIPES[name]
+    solver, model, grid, options, _, sweep = RECIPES[name]
     if grid:
-        result = fl.sweep(solver, model, grid, seed=seed, store=store, **options, **running)
+        result = sweep(solver, model, grid, seed=seed, store=store, **options, **running)
     else:  # all replicas count towards the velocity, but one is drawn
         result = solver(model, seed=seed, **options, **running).isel(replica=[0])
     return result.assign_attrs(figure=_identity(name, seed))

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import xarray as xr
 from matplotlib.figure import Figure
 
+import fluctlanes as fl
+
 from ...model import Model
 from ...plot import curves
 
@@ -18,6 +20,7 @@ class Recipe(NamedTuple):
     grid: dict[str, list[Any]]  # empty for a single run
     options: dict[str, Any]
     paint: Callable[[xr.Dataset, Figure], object]
+    sweep: Callable[..., xr.Dataset] = fl.sweep
 
 
 def on_axes(
