@@ -1,4 +1,4 @@
-"""The theory from the jump process to the closed-form velocity, one step a file.
+"""The theory from the jump process to its closed forms, one step a file.
 
 Run ``python -m derivations`` for the report.
 """
@@ -14,6 +14,9 @@ from . import (
     step08_fundamental_diagram,
     step09_three_lanes,
     step10_limits,
+    step11_roads,
+    step12_control,
+    step13_correlations,
 )
 
 STEPS = [
@@ -27,4 +30,7 @@ STEPS = [
     step08_fundamental_diagram,
     step09_three_lanes,
     step10_limits,
+    step11_roads,
+    step12_control,
+    step13_correlations,
 ]

@@ -9,8 +9,27 @@ from . import step06_spectrum as spectrum
 from . import step07_slowdown as slowdown
 from . import step09_three_lanes as three_lanes
 from .errata import FLOW, PRINTED_FLOW, PRINTED_KAPPA, RHO0
-from .step09_three_lanes import b
-from .tools.notation import C, K, N, Phi, S, X, beta, beta0, ell, j, k, kappa, lam, m, mu, n, p
+from .step09_three_lanes import gamma
+from .tools.notation import (
+    S_MODE,
+    C,
+    K,
+    N,
+    Phi,
+    S,
+    X,
+    beta,
+    beta0,
+    ell,
+    j,
+    k,
+    kappa,
+    lam,
+    m,
+    mu,
+    n,
+    p,
+)
 from .tools.slip import Agreement
 
 _SOURCE = 2 * lam * RHO0 / (6 * sp.pi)
@@ -38,7 +57,7 @@ AGREEMENTS = [
     Agreement(
         "(22)",
         -_TWO_LANE_DAMPING * S + lam * RHO0 / (2 * sp.pi),
-        moments.UNCORRELATED.full.subs({mu: 2, S: 2 * S}, simultaneous=True) / 2,
+        moments.UNCORRELATED.full.subs({mu: 2, S_MODE: 2 * S}, simultaneous=True) / 2,
     ),
     Agreement("(23)", lam * RHO0 / (2 * sp.pi * _TWO_LANE_DAMPING), spectrum.TWO_LANES.full),
     Agreement(
@@ -62,13 +81,13 @@ AGREEMENTS = [
     ),
     Agreement(
         "(29) given the damping",
-        sp.Matrix([-b * S - 2 * lam * X + _SOURCE, -b * X - lam * (S + S)]),
+        sp.Matrix([-gamma * S - 2 * lam * X + _SOURCE, -gamma * X - lam * (S + S)]),
         three_lanes.EQUATIONS.formula,
         lanes=3,
     ),
     Agreement(
         "(30) given the damping",
-        sp.Matrix([2 * b * lam, -4 * lam**2]) * RHO0 / (6 * sp.pi * (b**2 - 4 * lam**2)),
+        sp.Matrix([2 * gamma * lam, -4 * lam**2]) * RHO0 / (6 * sp.pi * (gamma**2 - 4 * lam**2)),
         three_lanes.COVARIANCES.formula,
         lanes=3,
     ),

@@ -2,10 +2,10 @@ r"""Slips in the preprint
 
 This concerns the preprint arXiv:2308.07065 of J. Worsfold and T. Rogers, *Stay in your lane:
 Density fluctuations in multi-lane traffic*. The journal text, doi:10.1209/0295-5075/ad1c05, was
-not compared, and may well differ. The slips are of the kind that any long calculation gathers,
-and most leave the later equations untouched. **The paper's conclusions stand:** random lane
+not compared, and may well differ. **The paper's conclusions stand:** random lane
 changes slow the traffic, the slow-down has the form that the paper finds, and the middle of three
-lanes is the slowest. The list is for readers who want to compute with the formulas.
+lanes is the slowest. But a few of its results give wrong numbers as printed, and they come first
+here. The other slips are misprints, which later equations put right.
 """
 
 import mpmath as mp
@@ -21,12 +21,12 @@ from . import step08_fundamental_diagram as diagram
 from . import step09_three_lanes as three_lanes
 from .tools.algebra import root
 from .tools.notation import (
+    S_MODE,
     K,
     L,
     M,
     N,
     Phi,
-    S,
     alpha,
     beta0,
     ell,
@@ -79,7 +79,7 @@ GROWTH = "growth rate of a small difference between the lanes, at k = 1"
 
 EXCHANGE = lane_changes.DRIFT_OF_TWO.full[0]
 FLOW = transport.DRIFT.full / (-sp.I * k)
-DAMPING = -moments.UNCORRELATED.full.diff(S).subs({mu: 2, L: 2})
+DAMPING = -moments.UNCORRELATED.full.diff(S_MODE).subs({mu: 2, L: 2})
 PREFACTOR = slowdown.WEIGHT.full / sp.re(K(k))
 #: The preprint's q_k, equation (14a).
 PRINTED_FLOW = Phi(0, k) - 2 * sp.pi * sp.Sum(K(j) * Phi(0, j) * Phi(0, k - j), (j, -M, M))
@@ -99,7 +99,7 @@ def with_prefactor(formula: sp.Expr, result: sp.Expr, point: Point) -> Number:
 
 
 def with_damping(formula: sp.Expr) -> Number:
-    variance = three_lanes.COVARIANCES.formula[0].subs(three_lanes.b, formula)
+    variance = three_lanes.COVARIANCES.formula[0].subs(three_lanes.gamma, formula)
     return paper(600, 3, 8, mode=25).value(variance)
 
 
@@ -208,11 +208,12 @@ SLIPS: list[Slip] = [
     ),
     Slip(
         "Kappa, after (25)",
-        r"The 1 should be $\beta$, as it is in $\kappa'$. This changes the main result's value.",
+        r"The 1 should be $\beta$, as it is in $\kappa'$.",
         r"\kappa",
         printed=root(8 * sp.pi * lam / (alpha * (8 * sp.pi * lam * alpha + 1))),
         derived=slowdown.TWO_LANES.where[kappa],
         effect=with_kappa,
+        carried=True,
         measure="slow-down",
     ),
     Slip(
@@ -224,6 +225,7 @@ SLIPS: list[Slip] = [
         given=diagram.VELOCITY.where,
         effect=lambda loss: paper(beta=4).value(loss),
         measure="slow-down in the fundamental diagram",
+        carried=True,
     ),
     Slip(
         "Flow, in that diagram's caption",
@@ -233,6 +235,7 @@ SLIPS: list[Slip] = [
         derived=L * comb.tooth(),
         effect=lambda factor: paper(beta=4).value(factor * diagram.VELOCITY.full),
         measure="flow",
+        carried=True,
     ),
     Slip(
         "Three-lane noise, after (27)",
@@ -248,11 +251,12 @@ SLIPS: list[Slip] = [
     Slip(
         "Three-lane damping, after (29)",
         "Transport damps fluctuations, as in (22), so the sign should be plus. With the printed "
-        "sign, (30) gives negative variances.",
+        r"sign, (30) gives negative variances. The derivations call it $\gamma_k$.",
         "b_k",
         printed=4 * lam - 2 * k * sp.im(K(k)) / 3,
-        derived=three_lanes.EQUATIONS.where[three_lanes.b],
+        derived=three_lanes.EQUATIONS.where[three_lanes.gamma],
         effect=with_damping,
+        carried=True,
         measure="variance of a side lane, at k = 25",
         lanes=3,
     ),
@@ -265,6 +269,7 @@ SLIPS: list[Slip] = [
         derived=PREFACTOR.subs(L, 3),
         effect=lambda factor: with_prefactor(factor, _SIDE, paper(600, 3, 8)),
         measure="slow-down of a side lane",
+        carried=True,
         lanes=3,
     ),
     Slip(
@@ -275,6 +280,7 @@ SLIPS: list[Slip] = [
         derived=PREFACTOR.subs(L, 3),
         effect=lambda factor: with_prefactor(factor, _MIDDLE, paper(600, 3, 8)),
         measure="slow-down of the middle lane",
+        carried=True,
         lanes=3,
     ),
     Slip(

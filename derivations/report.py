@@ -52,12 +52,12 @@ class Report:
             code = "(no counterpart in the code)"
             if item.code:
                 code = f"{self.attempt(result.check_code, item, name, 'code')}: {item.code.name}"
-            print(f"   {item.title:<35}{proved:<8}{digits:<11}{code}", flush=True)
+            print(f"   {item.title:<46}{proved:<8}{digits:<11}{code}", flush=True)
 
     def preprint(self) -> None:
         title, introduction = heading(errata)
         print(f"\n{title}\n\n{textwrap.fill(introduction.replace('*', ''), 96)}\n")
-        for slip in errata.SLIPS:
+        for slip in sorted(errata.SLIPS, key=lambda slip: not slip.carried):
             verdict = self.attempt(check_differs, slip, slip.place, "differs")
             printed, derived = slip.effects()
             print(f"   {slip.place:<35}{verdict}")

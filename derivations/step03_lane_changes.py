@@ -1,7 +1,7 @@
 r"""Drift and noise from lane changes
 
-Vehicles leave lane $a$ at the point $x$, for each adjacent lane, at the rate
-$N \lambda \phi^{(a)}(x)\,dx$. Each moves $e^{-ikx}/2\pi N$ from one lane's mode $k$ to the
+Vehicles leave lane $J$ at the point $x$, for each adjacent lane, at the rate
+$N \lambda \phi^{(J)}(x)\,dx$. Each moves $e^{-ikx}/2\pi N$ from one lane's mode $k$ to the
 other's. Lanes are numbered from 0. Since $\overline{\phi_k} = \phi_{-k}$, putting $-k$ for $k$
 in a covariance below conjugates its first factor.
 """
@@ -75,17 +75,17 @@ def derive_noise_of_two() -> sp.Matrix:
     return coefficients(2)[1]
 
 
-B01, B12 = sp.symbols("B_01 B_12")
+Q01, Q12 = sp.symbols("Q_01 Q_12")
 EDGES = {
     strength: lam * (Phi(a, k + ell) + Phi(a + 1, k + ell)) / (2 * sp.pi * N)
-    for a, strength in enumerate([B01, B12])
+    for a, strength in enumerate([Q01, Q12])
 }
 
 NOISE_OF_TWO = Result(
     title="Two lanes: noise",
     left=r"\left[ \frac{\langle d\phi^{(I)}_k \, d\phi^{(J)}_\ell \rangle}{dt} \right]",
-    formula=sp.ImmutableMatrix([[B01, -B01], [-B01, B01]]),
-    where={B01: EDGES[B01]},
+    formula=sp.ImmutableMatrix([[Q01, -Q01], [-Q01, Q01]]),
+    where={Q01: EDGES[Q01]},
     lanes=2,
     derive=derive_noise_of_two,
     numerical=noise_by_counting,
@@ -123,7 +123,7 @@ def derive_noise_of_three() -> sp.Matrix:
 NOISE_OF_THREE = Result(
     title="Three lanes: noise",
     left=NOISE_OF_TWO.left,
-    formula=sp.ImmutableMatrix([[B01, -B01, 0], [-B01, B01 + B12, -B12], [0, -B12, B12]]),
+    formula=sp.ImmutableMatrix([[Q01, -Q01, 0], [-Q01, Q01 + Q12, -Q12], [0, -Q12, Q12]]),
     where=EDGES,
     lanes=3,
     derive=derive_noise_of_three,

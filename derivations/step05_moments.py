@@ -24,7 +24,28 @@ from . import step04_transport as transport
 from .step01_kernel import exponential
 from .tools import reference, solving
 from .tools.algebra import real_kernel, require, vanishes
-from .tools.notation import C, K, L, N, P, Phi, S, U, W, Xi, alpha, c, ell, j, k, lam, m, mu, n, p
+from .tools.notation import (
+    S_MODE,
+    C,
+    K,
+    L,
+    N,
+    P,
+    Phi,
+    U,
+    W,
+    Xi,
+    alpha,
+    c,
+    ell,
+    j,
+    k,
+    lam,
+    m,
+    mu,
+    n,
+    p,
+)
 from .tools.points import Number, Point
 from .tools.result import Code, Result
 
@@ -65,25 +86,27 @@ def uniform_pull(mode: sp.Expr) -> sp.Expr:
 
 
 def derive_uncorrelated() -> sp.Expr:
-    r"""On uniform flow each $k$ is alone. Apply Itô's formula to $S = \langle \xi_k \xi_{-k}
-    \rangle$. This holds for any kernel."""
+    r"""On uniform flow each $k$ is alone. Apply Itô's formula to
+    $S_{\mu,k} = \langle \xi_k \xi_{-k} \rangle$. This holds for any kernel."""
     growth, strength = lane_mode()
     state = sp.symbols("xi xi_bar")
     drift = [(growth + uniform_pull(mode)) * xi for mode, xi in zip((k, -k), state, strict=True)]
     square = state[0] * state[1]
     equations = moment_equations(state, drift, [[0, strength], [strength, 0]], [square])
-    return real_kernel(equations[Mean(square)].subs(Mean(square), S))
+    return real_kernel(equations[Mean(square)].subs(Mean(square), S_MODE))
 
 
 def uncorrelated_by_lanes(point: Point) -> Number:
     mode = reference.fastest_lane_mode(point)
-    return (mode.T * reference.covariance_rate(point, point.state[S] * mode * mode.T) * mode)[0]
+    return (mode.T * reference.covariance_rate(point, point.state[S_MODE] * mode * mode.T) * mode)[
+        0
+    ]
 
 
 def uncorrelated_solved(formula: sp.Expr, point: Point) -> complex:
     def solved(mode: dict[Any, Any]) -> complex:
         return solving.from_rest(
-            lambda y: [point.value(formula, {**mode, S: y[0]})], 1, point.time
+            lambda y: [point.value(formula, {**mode, S_MODE: y[0]})], 1, point.time
         )[0]
 
     return solving.in_first_lane(point, solved)
@@ -96,8 +119,8 @@ def evolved(point: Point, **options: Any) -> Any:
 
 UNCORRELATED = Result(
     title="Without cross-mode correlations",
-    left=r"\frac{dS}{dt}",
-    formula=-2 * (lam * mu + k * sp.im(K(k)) / L) * S + lam * mu / (2 * sp.pi**2 * L),
+    left=r"\frac{dS_{\mu,k}}{dt}",
+    formula=-2 * (lam * mu + k * sp.im(K(k)) / L) * S_MODE + lam * mu / (2 * sp.pi**2 * L),
     derive=derive_uncorrelated,
     numerical=uncorrelated_by_lanes,
     code=Code("moments.evolve", lambda point: evolved(point).spectrum, uncorrelated_solved),
@@ -227,8 +250,8 @@ def derive_reduction() -> sp.Expr:
     $k$ of the class, so it drives $W$ alone, and $dW = -\lambda\mu W dt + \text{noise}$. What is
     left of the drift belongs to $U$. For the exponential kernel its sums over $p$ are done by
     residues, as symmetric sums, and the result is checked to depend on $k$ only modulo $n$.
-    In real space $G_k = g(0^+)/2 + \sum_{j \ge 1} g(d_j) e^{ikd_j}$, where $g(d) = K(-d)/N$ and
-    $d_j = 2\pi j/n$; the numerical check moves actual vehicles."""
+    In real space $N F_k = K(0^-)/2 + \sum_{j \ge 1} K(-r_j) e^{ikr_j}$, where
+    $r_j = 2\pi j/n$; the numerical check moves actual vehicles."""
     ansatz = AMPLITUDE.full.replace(Xi, lambda mode: W - sp.I * mode * U)
 
     def over_all_teeth(term: sp.Expr, span: sp.Tuple) -> sp.Expr:
@@ -272,16 +295,16 @@ def reduction_solved(formula: sp.Expr, point: Point) -> complex:
     return solving.in_first_lane(point, solved)
 
 
-D, G, G0 = sp.symbols("D_k G_k G_0")
+R, F, F0 = sp.symbols("R_k F_k F_0")
 
 REDUCTION = Result(
     title="The two-variable reduction",
     left=r"\frac{dU}{dt}",
-    formula=-G * W - D * U,
+    formula=-F * W - R * U,
     where={
-        D: lam * mu + (G0 - G) / alpha,
-        G: c / 2 * sp.coth((1 - sp.I * k * alpha) / (2 * m)),
-        G0: c / 2 * sp.coth(1 / (2 * m)),
+        R: lam * mu + (F0 - F) / alpha,
+        F: c / 2 * sp.coth((1 - sp.I * k * alpha) / (2 * m)),
+        F0: c / 2 * sp.coth(1 / (2 * m)),
     },
     derive=derive_reduction,
     numerical=reduction_by_vehicles,

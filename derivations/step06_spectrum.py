@@ -1,7 +1,7 @@
 r"""The stationary spectrum
 
-The spectrum is $S_k = \langle |\xi_k|^2 \rangle$. That of lane $J$ is the sum over lane modes
-with $\mu > 0$ of $U_{J\mu}^2 S_{\mu,k}$, where $U_{J\mu}$ is lane $J$'s entry in the unit
+The spectrum of lane $J$ is $S_k = \langle |\xi^{(J)}_k|^2 \rangle$. It is the sum over lane modes
+with $\mu > 0$ of $E_{J\mu}^2 S_{\mu,k}$, where $E_{J\mu}$ is lane $J$'s entry in the unit
 eigenvector.
 """
 
@@ -15,18 +15,18 @@ from fluctlanes.symbolic import Mean, moment_equations
 
 from . import step03_lane_changes as lane_changes
 from . import step05_moments as moments
-from .step05_moments import D, G
+from .step05_moments import F, R
 from .tools import reference, solving
 from .tools.algebra import require
-from .tools.notation import K, L, Phi, S, U, W, k, lam, mu
+from .tools.notation import S_MODE, K, L, Phi, U, W, k, lam, mu
 from .tools.points import Number, Point
 from .tools.result import Code, Result
 
 
 def derive_lane_mode() -> sp.Expr:
-    r"""Set $dS/dt = 0$ in the equation without correlations. The state is reached only if the
-    denominator is positive."""
-    (stationary,) = sp.solve(moments.UNCORRELATED.full.subs(sp.im(K(k)), y := sp.Dummy()), S)
+    r"""Set $dS_{\mu,k}/dt = 0$ in the equation without correlations. The state is reached
+    only if the denominator is positive."""
+    (stationary,) = sp.solve(moments.UNCORRELATED.full.subs(sp.im(K(k)), y := sp.Dummy()), S_MODE)
     return stationary.subs(y, sp.im(K(k)))
 
 
@@ -80,7 +80,7 @@ TWO_LANES = Result(
 
 
 def derive_occupancy() -> sp.Expr:
-    r"""At $k = 0$ every lane mode has the same variance. A lane's weights $U_{J\mu}^2$ add up to
+    r"""At $k = 0$ every lane mode has the same variance. A lane's weights $E_{J\mu}^2$ add up to
     1, of which the total density takes $1/L$. The result is exact: it is the variance of the
     binomial number of vehicles in a lane."""
     variance = sp.cancel(LANE_MODE.full.subs(k, 0))
@@ -105,7 +105,7 @@ OCCUPANCY = Result(
 
 
 def derive_on_the_comb() -> sp.Expr:
-    r"""Itô's formula for $W$, $U$ and their conjugates gives four equations. With $G_k$ and $D_k$
+    r"""Itô's formula for $W$, $U$ and their conjugates gives four equations. With $F_k$ and $R_k$
     as in the reduction, their stationary solution gives $\langle |W - ikU|^2 \rangle$. It grows
     like $k^2$, so this closure gives spectra but no slow-down."""
     growth, strength = moments.lane_mode()
@@ -140,8 +140,8 @@ ON_THE_COMB = Result(
     left=r"S_{\mu,k}^{\text{comb}}",
     formula=(
         1
-        - 2 * k * sp.im(G / (lam * mu + D), evaluate=False)
-        + k**2 * G * sp.conjugate(G) * sp.re(1 / (lam * mu + D), evaluate=False) / sp.re(D)
+        - 2 * k * sp.im(F / (lam * mu + R), evaluate=False)
+        + k**2 * F * sp.conjugate(F) * sp.re(1 / (lam * mu + R), evaluate=False) / sp.re(R)
     )
     / (4 * sp.pi**2 * L),
     given=moments.REDUCTION.where,

@@ -67,15 +67,18 @@ def series(variance: sp.Expr, point: Point) -> Number:
 
 def derive_lane_mode() -> sp.Expr:
     r"""For the exponential kernel $w_k S_{\mu,k}$ is a rational function of $k$, with poles at
-    $\pm i\kappa$ only. Lane $J$ is slowed by $U_{J\mu}^2$ times this, summed over lane modes."""
+    $\pm i\kappa_\mu$ only. Lane $J$ is slowed by $E_{J\mu}^2$ times this, summed over lane
+    modes."""
     return slowdown_from(spectrum.LANE_MODE.full)
 
+
+KAPPA = sp.Symbol("kappa_mu", positive=True)
 
 LANE_MODE = Result(
     title="The coth sum",
     left=r"\sum_k w_k S_{\mu,k}",
-    formula=beta * kappa * sp.coth(sp.pi * kappa) / (2 * N),
-    where={kappa: 1 / sp.sqrt(alpha**2 + beta * alpha / (2 * sp.pi * L * lam * mu))},
+    formula=beta * KAPPA * sp.coth(sp.pi * KAPPA) / (2 * N),
+    where={KAPPA: 1 / sp.sqrt(alpha**2 + beta * alpha / (2 * sp.pi * L * lam * mu))},
     derive=derive_lane_mode,
     numerical=lambda point: series(spectrum.LANE_MODE.full, point),
     code=Code(

@@ -2,7 +2,7 @@ r"""Three lanes
 
 This follows the paper's route, without lane modes. The
 total density gets no noise, so $\xi^{(1)} = -\xi^{(0)} - \xi^{(2)}$. By symmetry two numbers
-describe each $k$: a side lane's spectrum $S$, and $X = \operatorname{Re} \langle \xi^{(0)}_k
+describe each $k$: a side lane's spectrum $S_k$, and $X_k = \operatorname{Re} \langle \xi^{(0)}_k
 \xi^{(2)}_{-k} \rangle$.
 """
 
@@ -24,7 +24,7 @@ from .tools.notation import K, N, Phi, S, X, alpha, beta, k, lam
 from .tools.points import Number, Point
 from .tools.result import Code, Result
 
-b = sp.Symbol("b_k", real=True)
+gamma = sp.Symbol("gamma_k", real=True)
 
 
 def derive_equations() -> sp.Matrix:
@@ -59,9 +59,11 @@ def equations_solved(formula: sp.Matrix, point: Point) -> Any:
 
 EQUATIONS = Result(
     title="The moment equations",
-    left=r"\frac{d}{dt} \left[\begin{matrix} S \\ X \end{matrix}\right]",
-    formula=sp.ImmutableMatrix([-b * S - 2 * lam * X + lam / (6 * sp.pi**2), -b * X - 2 * lam * S]),
-    where={b: 4 * lam + 2 * k * sp.im(K(k)) / 3},
+    left=r"\frac{d}{dt} \left[\begin{matrix} S_k \\ X_k \end{matrix}\right]",
+    formula=sp.ImmutableMatrix(
+        [-gamma * S - 2 * lam * X + lam / (6 * sp.pi**2), -gamma * X - 2 * lam * S]
+    ),
+    where={gamma: 4 * lam + 2 * k * sp.im(K(k)) / 3},
     lanes=3,
     derive=derive_equations,
     numerical=equations_by_lanes,
@@ -86,8 +88,9 @@ def covariances_in_code(point: Point) -> Any:
 
 COVARIANCES = Result(
     title="The stationary covariances",
-    left=r"\left[\begin{matrix} S \\ X \end{matrix}\right]",
-    formula=sp.ImmutableMatrix([lam * b, -2 * lam**2]) / (6 * sp.pi**2 * (b**2 - 4 * lam**2)),
+    left=r"\left[\begin{matrix} S_k \\ X_k \end{matrix}\right]",
+    formula=sp.ImmutableMatrix([lam * gamma, -2 * lam**2])
+    / (6 * sp.pi**2 * (gamma**2 - 4 * lam**2)),
     given=EQUATIONS.where,
     lanes=3,
     derive=derive_covariances,
@@ -103,8 +106,9 @@ def spectra() -> list[sp.Expr]:
 
 
 def derive_slowdowns() -> sp.Matrix:
-    r"""A side lane's spectrum is $S$ and the middle lane's is $2S + 2X$. The denominator
-    $b_k^2 - 4\lambda^2$ splits in two, so for the exponential kernel each sum has closed form."""
+    r"""A side lane's spectrum is $S_k$ and the middle lane's is $2S_k + 2X_k$. The denominator
+    $\gamma_k^2 - 4\lambda^2$ splits in two, so for the exponential kernel each sum has
+    closed form."""
     return sp.Matrix([slowdown.slowdown_from(variance) for variance in spectra()])
 
 

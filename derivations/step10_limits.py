@@ -87,8 +87,8 @@ FAST = Result(
 
 def derive_ratio() -> sp.Expr:
     r"""For two lanes and $\lambda \to \infty$, divide the exact slow-down by the linear theory's,
-    and let $N$ grow with $m$ fixed. The ratio does not tend to 1. The theory's small parameter
-    is therefore $1/m$, not $1/N$."""
+    and let $N$ grow with $m$ fixed. The ratio does not tend to 1, so more vehicles alone do not
+    make the theory exact. This is one cause of its error; [](validity.md) has the others."""
     exact = in_parameters(comb.VELOCITY.full - FAST.full, lanes=2)
     (kappa, meaning), *_ = slowdown.TWO_LANES.where.items()
     theory = slowdown.TWO_LANES.formula.subs(kappa, sp.limit(meaning, lam, sp.oo))

@@ -1,5 +1,7 @@
+import collections
 import dataclasses
 import functools
+import itertools
 import subprocess
 import sys
 from pathlib import Path
@@ -17,7 +19,7 @@ from derivations.__main__ import main
 from derivations.tools import algebra, result
 from derivations.tools.notation import K, N, alpha, beta, j, k, kappa, lam, m
 from derivations.tools.slip import check_agrees, check_differs
-from fluctlanes import linear
+from fluctlanes.linear import kernel
 
 ROOT = Path(__file__).parents[1]
 
@@ -45,7 +47,14 @@ def outcomes(item):
     return [check(item).held for check in checks + [result.check_code] * bool(item.code)]
 
 
-def test_the_report_holds(monkeypatch, capsys):
+@pytest.fixture(autouse=True)
+def one_point_unless_slow(request, monkeypatch):
+    if not request.node.get_closest_marker("slow"):
+        monkeypatch.setattr(result, "SEEDS", result.SEEDS[:1])
+
+
+@pytest.mark.parametrize("points", ["one", pytest.param("all", marks=pytest.mark.slow)])
+def test_the_report_holds(points, monkeypatch, capsys):
     for step, items in RESULTS.items():
         monkeypatch.setattr(step, "RESULTS", items)
     status = main([])
@@ -54,11 +63,12 @@ def test_the_report_holds(monkeypatch, capsys):
     assert text.isascii()
     count = sum(map(len, RESULTS.values()))
     assert text.count("proved  30 digits") == count
-    assert text.count("30 digits  code: ") == count - 1  # the package has no finite hops
+    assert text.count("30 digits  code: ") == count - 2  # finite hops, and a bare generator
     assert text.count(" differs\n") == len(errata.SLIPS)
     assert "was not compared" in " ".join(text.split())
 
 
+@pytest.mark.slow
 def test_the_command_exits_with_its_verdict():
     script = (
         "import dataclasses, runpy, sys; from derivations import step02_comb as step;"
@@ -116,7 +126,7 @@ def _ones_like(formula):
             slowdown.TWO_LANES,
             {kappa: sp.sqrt(8 * sp.pi * lam / alpha / (8 * sp.pi * lam * alpha + 1))},
         ),
-        (three_lanes.EQUATIONS, {three_lanes.b: 4 * lam - 2 * k * sp.im(K(k)) / 3}),
+        (three_lanes.EQUATIONS, {three_lanes.gamma: 4 * lam - 2 * k * sp.im(K(k)) / 3}),
     ],
 )
 def test_the_preprints_definitions_fail_every_check(item, where):
@@ -130,8 +140,8 @@ def test_a_slip_in_one_step_fails_the_derivation_of_the_next(monkeypatch):
 
 
 def test_a_fault_in_the_package_fails_only_the_code_check(monkeypatch):
-    contact = linear.contact
-    monkeypatch.setattr(linear, "contact", lambda model: 1.000001 * contact(model))
+    contact = kernel.contact
+    monkeypatch.setattr(kernel, "contact", lambda model: 1.000001 * contact(model))
     assert outcomes(comb.VELOCITY) == [True, True, False]
 
 
@@ -197,6 +207,21 @@ def test_the_manual_has_not_drifted(name, tmp_path):
     assert committed == fresh, "Run python -m derivations --write-docs"
 
 
+def test_the_errata_lead_with_the_slips_that_change_a_result():
+    results, _, misprints = pages.errata_page().partition("## Misprints")
+    assert "| Kappa, after (25) | slow-down | 0.104 | 0.0701 | 1.48 |" in results
+    for slip in errata.SLIPS:
+        assert (slip.place in results, slip.place in misprints) == (slip.carried, not slip.carried)
+
+
+def test_no_symbol_is_defined_in_two_ways():
+    meanings = collections.defaultdict(set)
+    for item in itertools.chain(*RESULTS.values()):
+        for symbol, meaning in (item.where | item.given).items():
+            meanings[sp.latex(symbol)].add(meaning)
+    assert [name for name, found in meanings.items() if len(found) > 1] == []
+
+
 def test_the_page_follows_the_formula(monkeypatch):
     before = pages.derivations_page()
     doubled = dataclasses.replace(comb.VELOCITY, formula=2 * comb.VELOCITY.formula)
@@ -206,7 +231,7 @@ def test_the_page_follows_the_formula(monkeypatch):
 
 def test_bad_arguments_get_a_message(tmp_path, capsys):
     for arguments, words in [
-        (["11"], "1 to 10"),
+        (["14"], "1 to 13"),
         (["--write-docs", str(tmp_path / "no")], "folder"),
     ]:
         with pytest.raises(SystemExit, match="2"):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 
 import sympy as sp
+from sympy.polys.matrices import DomainMatrix
 
 from .notation import K, Phi, k, x
 
@@ -77,6 +78,14 @@ def geometric_sum(term: sp.Expr, index: sp.Symbol, first: int) -> sp.Expr:
     ratio = sp.powsimp(sp.expand(term.subs(index, index + 1) / term))
     require(not ratio.has(index) and sp.log(ratio).is_negative, "the series is geometric and falls")
     return term.subs(index, first) / (1 - ratio)
+
+
+def solve_linear(equations: list[sp.Expr], unknowns: list[sp.Symbol]) -> list[sp.Expr]:
+    """Without fractions on the way, whose cancelling is slow; only common powers are cancelled."""
+    both = sp.Matrix.hstack(*sp.linear_eq_to_matrix(equations, unknowns))
+    rows = DomainMatrix.from_Matrix(both).to_field().clear_denoms_rowwise(convert=True)[1]
+    tops, bottom = rows[:, :-1].solve_den(rows[:, -1:])
+    return [sp.terms_gcd(x) / sp.terms_gcd(rows.domain.to_sympy(bottom)) for x in tops.to_Matrix()]
 
 
 def root(square: sp.Expr) -> sp.Expr:

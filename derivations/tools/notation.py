@@ -15,8 +15,14 @@ j, p = sp.symbols("j p", integer=True)
 ell = sp.Symbol("ell", integer=True)
 beta0, c, h, m, mu = sp.symbols("beta_0 c h m mu", positive=True)
 kappa = sp.Symbol("kappa", positive=True)
-S, X, u, x = sp.symbols("S X u x", real=True)
+S, X, u, x = sp.symbols("S_k X_k u x", real=True)
+S_MODE = sp.Symbol(r"S_{\mu,k}", real=True)
 U, W = sp.symbols("U W")
+tau, b = symbols.change_time, symbols.lane_bias
+sigma, iota = symbols.speed_step, symbols.incentive
+nu0, nu1, r, t = sp.symbols("nu_0 nu_1 r t", positive=True)
+omega = sp.Symbol("omega", real=True)
+xi, psi = sp.symbols("xi_k psi_k")  # a lane mode of the vehicles' density, and of their flow
 
 #: Abbreviations that every formula may use.
 SHORTHAND = {n: N / L, m: N * alpha / (2 * sp.pi * L), c: beta / (N * alpha)}

@@ -12,8 +12,9 @@ import mpmath as mp
 import sympy as sp
 
 import fluctlanes as fl
+from fluctlanes.symbolic.symbols import PARAMETERS
 
-from . import notation
+from . import notation, other_roads
 
 WORKING_DIGITS = 40
 MODES = 6  # M: the random densities have modes up to here
@@ -37,6 +38,8 @@ class Point:
     densities: list[Field]  # one a lane
     fluctuation: Field
     state: dict[sp.Symbol, Number]  # the remaining symbols
+    traffic: list[tuple[Number, int, Number]]  # each vehicle's position, lane as ±1, and speed
+    rules: dict[str, Number]  # the road's parameters that are not 0
 
     @property
     def n(self) -> int:
@@ -57,7 +60,14 @@ class Point:
 
     def model(self) -> fl.Model:
         rate, beta, alpha = float(self.rate), float(self.beta), float(self.alpha)
-        return fl.Model(self.vehicles, self.lanes, rate, beta=beta, alpha=alpha)
+        rules = {name: float(value) for name, value in self.rules.items()}
+        return fl.Model(self.vehicles, self.lanes, rate, beta=beta, alpha=alpha, **rules)
+
+    def lane_mode(self) -> tuple[Number, Number]:
+        """Mode k of the difference between two lanes' traffic, and of that between their flows."""
+        size = mp.sqrt(8 * self.vehicles) * mp.pi
+        terms = [sign * mp.expj(-self.k * position) / size for position, sign, _ in self.traffic]
+        return mp.fsum(terms), mp.fdot(terms, [speed for *_, speed in self.traffic])
 
     def coefficient(self, k: int) -> Number:
         """K_k, which the first derivation checks by quadrature."""
@@ -83,6 +93,7 @@ class Point:
             notation.Xi: lambda k: xi[int(k)],
             notation.C: lambda k, ell: xi[int(k)] * mp.conj(xi[int(ell)]),
             range: mp.arange,  # or a quotient of two indices of a sum would be a float
+            **{PARAMETERS[name]: value for name, value in self.rules.items()},
             **self.state,
             **(changes or {}),
         }
@@ -102,8 +113,9 @@ def _compiled(formula: Any) -> tuple[list[Any], Callable[..., Any]]:
 
 
 @functools.cache
-def draw(seed: int, lanes: int | None = None) -> Point:
-    """A random point, with from 2 to 4 lanes unless told.
+@mp.workdps(WORKING_DIGITS)
+def draw(seed: int, lanes: int | None = None, rules: tuple[str, ...] = ()) -> Point:
+    """A random point, with from 2 to 4 lanes unless told, and with these of the road's parameters.
 
     The ring is short, because on a long one coth is 1 and later laps weigh nothing, and a slip
     in either would pass.
@@ -124,7 +136,7 @@ def draw(seed: int, lanes: int | None = None) -> Point:
     lanes = lanes or 2 + seed % 3
     n = generator.randint(4, MODES)
     state = {symbol: real(0.1, 1) for symbol in (notation.S, notation.X, notation.u, notation.x)}
-    return Point(
+    point = Point(
         vehicles=n * lanes,
         lanes=lanes,
         rate=real(0.2, 2),
@@ -135,4 +147,15 @@ def draw(seed: int, lanes: int | None = None) -> Point:
         densities=[lane_density() for _ in range(lanes)],
         fluctuation={j: wave() for j in range(-3 * n, 3 * n)},
         state={**state, notation.U: wave(), notation.W: wave(), notation.h: mp.mpf(2) ** -120},
+        traffic=[(real(0, 6), generator.choice([1, -1]), real(0, 1)) for _ in range(n * lanes)],
+        rules={name: real(0.2, 0.7) for name in rules},
     )
+    point.state.update(zip((notation.xi, notation.psi), point.lane_mode(), strict=True))
+    point.state.update({notation.t: real(0.1, 0.6), notation.omega: real(-1, 3)})
+    point.state[notation.r] = 2 * mp.pi / (3 + seed % 3)
+    point.state[notation.S_MODE] = real(0.1, 1)
+    if rules:
+        point.state.update(
+            zip((notation.nu0, notation.nu1), other_roads.shares(point), strict=False)
+        )
+    return point

@@ -42,6 +42,7 @@ class Result:
     where: dict[sp.Symbol, sp.Expr] = dataclasses.field(default_factory=dict)
     given: dict[sp.Symbol, sp.Expr] = dataclasses.field(default_factory=dict)  # an earlier `where`
     lanes: int | None = None  # None for any number
+    rules: tuple[str, ...] = ()  # the road's parameters that are not 0
 
     @property
     def full(self) -> Any:
@@ -71,7 +72,9 @@ def check_symbolically(result: Result) -> Outcome:
         derived = result.derive()
     except Unproved as error:
         return Outcome(False, str(error))
-    if vanishes(in_parameters(derived - written_out(result.formula, result.where), result.lanes)):
+    given = {symbol: meaning for symbol, meaning in result.given.items() if not derived.has(symbol)}
+    stated = written_out(result.formula, result.where | given)
+    if vanishes(in_parameters(derived - stated, result.lanes)):
         return Outcome(True, "the difference reduces to 0")
     return Outcome(False, f"the derivation gives {derived}")
 
@@ -94,7 +97,7 @@ def _compare(
 ) -> Outcome:
     with mp.workdps(WORKING_DIGITS):
         for seed in SEEDS:
-            point = draw(seed, result.lanes)
+            point = draw(seed, result.lanes, result.rules)
             error = distance(predict(result.full, point), measure(point))
             if not error <= tolerance:
                 size = mp.nstr(error, 3)

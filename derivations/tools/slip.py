@@ -25,6 +25,7 @@ class Slip:
     effect: Callable[[Any], Any]  # printed or derived -> a number, at the paper's parameters
     measure: str  # what that number is
     lanes: int = 2
+    carried: bool = False  # into a result, where no later equation puts it right
     given: dict[Any, Any] = dataclasses.field(default_factory=dict)  # symbols that both use
 
     def formulas(self) -> tuple[Any, Any]:
@@ -32,9 +33,16 @@ class Slip:
 
     def effects(self) -> tuple[str, str]:
         """The number that the printed formula gives, and the one that the derived gives."""
-        with mp.workdps(WORKING_DIGITS):
-            printed, derived = map(self.effect, self.formulas())
+        printed, derived = self._numbers()
         return _short(printed), _short(derived)
+
+    def ratio(self) -> str:
+        printed, derived = self._numbers()
+        return f"{complex(printed / derived).real:.3g}"
+
+    def _numbers(self) -> list[Any]:
+        with mp.workdps(WORKING_DIGITS):
+            return [self.effect(formula) for formula in self.formulas()]
 
 
 def _short(value: Any) -> str:

@@ -131,7 +131,7 @@ def _lane_modes(lanes: int) -> tuple[list[sp.Expr], list[list[sp.Expr]]]:
     )
     angles = [sp.pi * a / lanes for a in range(1, lanes)]
     weights = [[(1 + sp.cos(t * (2 * lane + 1))) / lanes for t in angles] for lane in range(lanes)]
-    return [mu.subs(x, sp.cos(angle)) for angle in angles], weights
+    return [sp.S(mu).subs(x, sp.cos(angle)) for angle in angles], weights
 
 
 def _stiffness(lanes: int, mu: sp.Expr) -> sp.Expr:
