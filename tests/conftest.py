@@ -25,14 +25,14 @@ def empty_folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def interrupt_after(monkeypatch):
-    """Sends a real Ctrl-C once a simulator's last task has had so many turns."""
+    """Sends a real Ctrl-C, or another signal, once a simulator's last task has had so many turns."""
     from fluctlanes.ensemble import threads
 
-    def arrange(turns, label=None):
+    def arrange(turns, label=None, number=signal.SIGINT):
         def counted(task):
             for turn, fraction in enumerate(task, 1):
                 if turn == turns:
-                    signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+                    signal.pthread_kill(threading.main_thread().ident, number)
                     time.sleep(0.2)  # lets the main thread see it before a short run can end
                 yield fraction
 
@@ -46,3 +46,20 @@ def interrupt_after(monkeypatch):
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield arrange
     signal.signal(signal.SIGINT, before)
+
+
+@pytest.fixture(scope="module")
+def client():
+    distributed = pytest.importorskip("distributed")
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            scheduler_port=0,
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client

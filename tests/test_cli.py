@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -7,6 +8,7 @@ import pytest
 from support import invoke
 
 import fluctlanes as fl
+from fluctlanes.cli import app
 
 pytestmark = pytest.mark.usefixtures("empty_folder")
 
@@ -113,14 +115,36 @@ def test_ctrl_c_saves_an_incomplete_result(interrupt_after):
     assert fl.load("run.nc").attrs["complete"] == 0
 
 
-def test_ascii_locale_and_a_closed_pipe(tmp_path):
+def test_an_ascii_locale_prints_the_same_text():
     environment = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    lines = [
+        "validate --vehicles 12 --precision 0.2 --methods theory --seed 1",
+        "sweep predict --rate 1,2",
+    ]
+    lines += ["predict --change-time 0.1 --lags", "predict --length-km 3 --free-speed-kmh 110"]
+    code = f"""if True:
+        import contextlib, sys
+        from fluctlanes.cli import main
+        for line in {lines}:
+            sys.argv[1:] = line.split()
+            with contextlib.suppress(SystemExit):
+                main()"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, env=environment)
+    expected = "".join(invoke(line).stdout for line in lines)
+    assert done.stdout.decode("ascii").split() == expected.split()
+    assert not re.search(rb"\\[xu]|Traceback", done.stderr)
+
+
+def test_help_is_in_ascii():
+    for command in app.registered_commands:
+        assert invoke([command.name, "--help"]).stdout.isascii()
+
+
+def test_a_closed_pipe_is_no_error(tmp_path):
     command = [sys.executable, "-m", "fluctlanes", "predict", "--out", "run.nc"]
     read, write = os.pipe()
     os.close(read)
-    done = subprocess.run(
-        command, stdout=write, stderr=subprocess.PIPE, env=environment, check=False
-    )
+    done = subprocess.run(command, stdout=write, stderr=subprocess.PIPE, check=False)
     os.close(write)
     assert (done.returncode, done.stderr) == (0, b"Saved run.nc\n")
     assert (tmp_path / "run.nc").exists()

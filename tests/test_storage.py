@@ -99,6 +99,54 @@ def test_unusable_files_are_explained(result, saved, tmp_path):
         fl.load(path)
 
 
+def test_damage_anywhere_is_refused(result, saved):
+    whole = saved.read_bytes()
+    places = [
+        whole.index(b'"rate": 1.0') + 8,
+        whole.index(result.equispaced_velocity.values.tobytes()),
+    ]
+    places += [*range(0, 64), *range(64, len(whole), 997), *range(len(whole) - 64, len(whole))]
+    flipped = (whole[:i] + bytes([whole[i] ^ 2]) + whole[i + 1 :] for i in places)
+    for damaged in (*flipped, whole[:-512] + bytes(512)):
+        saved.write_bytes(damaged)
+        with pytest.raises(fl.InputError, match="damaged"):
+            fl.load(saved)
+
+
+@pytest.mark.parametrize("how", ["h5netcdf", "scipy", "in place"])
+def test_a_file_that_was_edited_with_xarray_opens(result, saved, how):
+    edited = xr.load_dataset(saved)
+    assert edited.identical(result)
+    edited["equispaced_velocity"] += 1
+    if how == "in place":
+        edited[["equispaced_velocity"]].to_netcdf(saved, mode="a")
+    else:
+        edited.to_netcdf(saved, engine=how)
+    assert fl.load(saved).equals(edited)
+
+
+def test_a_file_that_is_locked_opens(result, saved):
+    fcntl = pytest.importorskip("fcntl")
+    with saved.open("rb") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        assert fl.load(saved).identical(result)
+
+
+@pytest.mark.parametrize("complete", [0, 1])
+def test_what_a_user_added_is_not_replaced(complete, tmp_path):
+    result = fl.theory.predict(fl.Model(), modes=1)
+    old = result.assign_attrs(complete=complete)
+    for edited in (old.assign(mine=1.0), old.assign_coords(site="A1"), old.assign_attrs(note="!")):
+        fl.save(edited, tmp_path / "r.nc", force=True)
+        with pytest.raises(fl.InputError, match="different result"):
+            fl.save(result, tmp_path / "r.nc")
+
+
+def test_a_validation_of_the_first_release_has_levels():
+    result = fl.load(DATA / "format1" / "validate.nc")
+    assert result.sel(level="particles").slowdown == result.slowdown.loc["particles"]
+
+
 def test_unusable_targets_are_explained(result, saved):
     with pytest.raises(fl.InputError, match="is a folder"):
         fl.save(result, saved.parent)

@@ -141,6 +141,29 @@ def test_csv_holds_every_number_once_and_no_padding():
     assert len(places) == len(table) == 2 * 4 + 3 * (2 + 3) + spectra + 2 * covariances
 
 
+def test_csv_names_the_swept_options_and_the_edges_of_bins():
+    invoke("sweep predict --modes 1,2 --distances 0,0.5,pi --out r.csv")
+    table = [row for row in rows("r.csv") if row["quantity"] == "pair_correlation"]
+    places = {(row["modes"], row["distance_low"], row["distance_high"]) for row in table}
+    assert places == {(m, *edges) for m in "12" for edges in (("0.0", "0.5"), ("0.5", str(np.pi)))}
+
+
+@pytest.mark.parametrize("command", ["predict --kernel ", "sweep predict --kernel gaussian,"])
+def test_a_spreadsheet_computes_no_kernel(command):
+    for _ in range(2):
+        invoke(f"{command}+exp(-s) --modes 0 --out r.csv")
+    assert rows("r.csv")[-1]["kernel"] == "(+exp(-s))"
+
+
+def test_a_spreadsheet_rounds_no_seed():
+    line = f"sweep particles --vehicles 12 --rate lin:1:2:4 --duration 1 --seed {10**20 + 1}"
+    for _ in range(2):
+        invoke(f"{line} --modes 0 --out r.csv")
+    for row in rows("r.csv"):
+        assert len(row["point_seed"]) <= 15
+        assert not row["seed"].isdigit() and int(row["seed"]) == 10**20 + 1
+
+
 def test_csv_of_one_model():
     invoke("predict --modes 3 --out r.CSV")
     spectrum = [float(row["value"]) for row in rows("r.CSV") if row["quantity"] == "spectrum"]

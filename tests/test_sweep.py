@@ -69,6 +69,8 @@ def test_a_point_is_the_solver_run_with_its_seed(solver, given, tmp_path):
         assert json.loads(point.point_options.item()) == options(direct)
         assert point.point_warnings.item() == direct.attrs["warnings"]
     assert not [name for name in result if name.startswith("final_")]
+    if solver is fl.validate:
+        assert result.sel(level="theory").slowdown.dims == ("vehicles",)
     fl.save(result, tmp_path / "sweep.nc")
     assert fl.load(tmp_path / "sweep.nc").identical(result)
 
@@ -94,6 +96,38 @@ def test_seeds_follow_the_values_alone():
     assert particles({"rate": [1, 2]}).equals(first.sel(m=1, drop=True))
     assert np.unique(second.point_seed).size == 6
     assert not np.isin(particles({"rate": [1, 2]}, seed=4).slowdown, first.slowdown).any()
+
+
+@unwarned
+def test_numerical_options_are_axes_like_any_other(tmp_path):
+    grid = {"dt": [0.1, np.float64(0.05), 0.1], "rate": [1], "modes": [2, 3.0]}
+    result = particles(grid, store=tmp_path, duration=5)
+    assert result.spectrum.dims == ("dt", "rate", "modes", "lane", "k")
+    assert np.unique(result.point_seed).size == 4
+    point = {"dt": 0.05, "modes": 2}
+    seed = int(result.point_seed.sel(point).item())
+    assert_holds(
+        result, fl.particles.simulate(MODEL, seed=seed, duration=5, **point), rate=1, **point
+    )
+    fixed = particles({"rate": [1]}, store=tmp_path, duration=5, **point)
+    assert fixed.slowdown == result.slowdown.sel(point)
+    assert len(list(tmp_path.glob("*.nc"))) == 4
+    with pytest.warns(fl.AccuracyWarning, match="Failed at dt = 1000: "):
+        assert particles({"dt": [1e3, 0.1]}).point_status.values.tolist() == ["failed", "ok"]
+
+
+@unwarned
+@pytest.mark.parametrize("solver", [fl.theory.predict, fl.theory.dispersion])
+def test_points_on_different_roads_with_their_own_lags_and_bins(solver, tmp_path):
+    given = {"lags": "auto", "distances": True} if solver is fl.theory.predict else {}
+    result = fl.sweep(solver, MODEL, {"speed_step": [0, -0.3], "m": [0.3, 1]}, **given)
+    for speed_step, m in [(0, 0.3), (0, 1), (-0.3, 0.3), (-0.3, 1)]:
+        direct = solver(MODEL.replace(speed_step=speed_step, m=m), **given)
+        part = result.sel(speed_step=speed_step, m=m).sel(direct.indexes)
+        for name in direct.variables:
+            assert (part[name].variable == direct[name].variable).all(), name
+    fl.save(result, tmp_path / "sweep.nc")
+    assert fl.load(tmp_path / "sweep.nc").identical(result)
 
 
 def test_a_drawn_seed_is_recorded():
@@ -134,6 +168,10 @@ def test_warnings_name_their_points():
         ({"m": [1], "alpha": [1]}, {}, "only one"),
         ({"vehicles": range(1, 10**12)}, {}, "the limit is 100,000"),
         ({"vehicles": range(1, 1001), "m": range(1, 1001)}, {}, "1,000,000 points"),
+        ({"dt": [0.1, -1]}, {}, "dt is -1"),
+        ({"modes": [2.5]}, {}, "whole number"),
+        ({"duration": [1, 2]}, {}, "both in the grid and as an option"),
+        ({"precision": [0.1]}, {}, "no option 'precision' to sweep"),
         ({"rate": [1]}, {"durations": 5}, "Did you mean 'duration'"),
         ({"rate": [1]}, {"lanes": 3}, "parameter of the model"),
         ({"rate": [1, 2]}, {"duration": -1}, "duration is -1"),

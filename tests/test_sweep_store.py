@@ -4,6 +4,7 @@ import concurrent.futures
 import errno
 import multiprocessing
 import os
+import pathlib
 import signal
 import subprocess
 import sys
@@ -12,12 +13,13 @@ import time
 import numpy as np
 import pytest
 import xarray as xr
-from support import unwarned
+from support import invoke, unwarned
 from typer.testing import CliRunner
 
 import fluctlanes as fl
 from fluctlanes.cli import app
 from fluctlanes.studies import execution
+from fluctlanes.studies.store import Store
 
 MODEL = fl.Model(vehicles=12)
 RATES = [1, 2, 3, 4]
@@ -88,9 +90,70 @@ def test_damaged_points_are_computed_again(tmp_path, unbroken, solved):
     solved.clear()
     with pytest.warns(UserWarning, match="rate = . is damaged") as caught:
         assert sweep(store=tmp_path).identical(unbroken)
-    assert len(caught) == len(solved) == 3
+    assert len(caught) == len(solved) == len(list(tmp_path.glob("*.damaged"))) == 3
     sweep(store=tmp_path)
     assert len(solved) == 3
+
+
+def test_a_point_that_cannot_be_read_is_left_alone(tmp_path, monkeypatch):
+    def refuse(path):
+        raise OSError(errno.ESTALE, "Stale file handle")
+
+    first = sweep([1], store=tmp_path)
+    before = {path: path.stat().st_ino for path in tmp_path.iterdir()}
+    monkeypatch.setattr(pathlib.Path, "read_bytes", refuse)
+    with pytest.warns(UserWarning, match="cannot be read.*Stale"):
+        assert sweep([1], store=tmp_path).identical(first)
+    assert {path: path.stat().st_ino for path in tmp_path.iterdir()} == before
+
+
+def test_two_sweeps_that_start_on_one_store_agree_on_its_seed(tmp_path, monkeypatch):
+    fsync, seeds = os.fsync, []
+
+    def overtake(descriptor):
+        monkeypatch.setattr(os, "fsync", fsync)
+        seeds.append(Store(tmp_path).seed())
+
+    store = Store(tmp_path)
+    monkeypatch.setattr(os, "fsync", overtake)
+    assert [store.seed()] == seeds
+
+
+@unwarned
+def test_a_start_is_known_by_all_that_it_means(tmp_path, solved):
+    run = fl.particles.simulate(MODEL, duration=2, save_every=1, replicas=2, seed=1)
+    starts = [
+        None,
+        run,
+        run.sel(time=1),
+        run.sel(time=[0, 1]),
+        run.assign_coords(vehicle=run.vehicle.values[::-1]),
+        run.assign_attrs(settled=1 - run.attrs["settled"]),
+    ]
+    for count, start in enumerate(starts, 1):
+        sweep([1], store=tmp_path, initial=start, duration=1)
+        assert len(solved) == count
+    fl.save(run, tmp_path / "run.nc")
+    sweep([1], store=tmp_path, initial=fl.load(tmp_path / "run.nc").transpose(), duration=1)
+    sweep([1], store=tmp_path, duration=1)
+    assert len(solved) == len(starts)
+
+
+@unwarned
+@pytest.mark.parametrize("name", ["r.nc", "r.csv"])
+def test_an_interrupted_sweep_is_replaced_only_by_one_that_got_as_far(name, tmp_path, monkeypatch):
+    def attempt(last, code, solve=execution.solve):
+        def until(point, *more):
+            return solve(point, *more) if point.model.rate <= last else execution.INTERRUPTED
+
+        monkeypatch.setattr(execution, "solve", until)
+        places = ["--store", str(tmp_path / str(last)), "--out", str(tmp_path / name)]
+        return invoke(["sweep", "predict", "--modes", "0", "--rate", "1,2,3", *places], code).stderr
+
+    attempt(1, 130)
+    attempt(2, 130)
+    assert "saved as" in attempt(1, 2)
+    attempt(3, 0)
 
 
 def test_a_full_disk_stops_the_sweep_and_it_resumes(tmp_path, unbroken, solved, monkeypatch):
@@ -204,23 +267,6 @@ def test_a_pool_of_processes_gives_the_local_numbers(unbroken):
         assert sweep(executor=pool).identical(unbroken)
 
 
-@pytest.fixture(scope="module")
-def client():
-    distributed = pytest.importorskip("distributed")
-    with (
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            scheduler_port=0,
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        yield client
-
-
 @posix
 def test_a_cluster_gives_the_local_numbers_though_a_worker_is_killed(client, unbroken, tmp_path):
     from distributed import WorkerPlugin
@@ -252,12 +298,11 @@ def test_a_cluster_gives_the_local_numbers_though_a_worker_is_killed(client, unb
 
 @unwarned
 def test_the_scheduler_flag(client, tmp_path):
-    command = "sweep spde --vehicles 12,20 --duration 5 --replicas 4 --seed 1"
+    command = "sweep spde --vehicles 12,20 --duration 5 --replicas 4 --seed 1 --initial 2+cos(x)"
     where = ["--scheduler", client.scheduler.address, "--out", str(tmp_path / "r.nc")]
     client.get_task_stream()
     assert CliRunner().invoke(app, [*command.split(), *where]).exit_code == 0
     assert len(client.get_task_stream()) == 2
-    local = fl.sweep(
-        fl.spde.simulate, MODEL, {"vehicles": [12, 20]}, duration=5, replicas=4, seed=1
-    )
+    given = {"duration": 5, "replicas": 4, "seed": 1, "initial": lambda x: 2 + np.cos(x)}
+    local = fl.sweep(fl.spde.simulate, MODEL, {"vehicles": [12, 20]}, **given)
     xr.testing.assert_allclose(fl.load(tmp_path / "r.nc"), local, rtol=1e-9)

@@ -77,7 +77,8 @@ def settings(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
 
 def canonical(options: Mapping[str, Any], known: Mapping[str, Any]) -> dict[str, Any]:
     """Without the options that are at their `known` defaults."""
-    plain = {key: _plain(key, options[key]) for key in sorted(options)}
+    given = sorted(key for key in options if key != "initial" or options[key] is not None)
+    plain = {key: _plain(key, options[key]) for key in given}
     return {
         key: value
         for key, value in plain.items()
@@ -92,7 +93,7 @@ def is_random(name: str, options: Mapping[str, Any]) -> bool:
 
 
 def _plain(key: str, value: Any) -> Any:
-    if key == "initial" and not isinstance(value, str | None):
+    if key == "initial" and not isinstance(value, str):
         return f"sha256:{_fingerprint(value)}"
     if key in observables.Request._fields and isinstance(value, bool | str):
         return "auto" if value is True or str(value).lower() == "auto" else value or None
