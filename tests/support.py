@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 import fluctlanes as fl
 from fluctlanes.cli import app
+from fluctlanes.model import rules
 
 DATA = Path(__file__).parent / "data"
 SHAPES = {
@@ -47,6 +48,11 @@ def slowdown_cases():
     return list(cases.items())
 
 
+def road_cases():
+    """Each reference road, with its row."""
+    return [(fl.Model(**dict(list(row.items())[:9])), row) for row in rows("roads.csv")]
+
+
 def spectrum_columns(m):
     chosen = [row for row in rows("spectrum.csv") if row["m"] == m]
     columns = {name: np.array([row[name] for row in chosen]) for name in chosen[0]}
@@ -55,7 +61,8 @@ def spectrum_columns(m):
 
 def label(value):
     if isinstance(value, fl.Model):
-        return f"{value.kernel}-N{value.vehicles}-L{value.lanes}-r{value.rate:g}-m{value.m:.3g}"
+        name = f"{value.kernel}-N{value.vehicles}-L{value.lanes}-r{value.rate:g}-m{value.m:.3g}"
+        return name + "".join(f"-{key}{v:g}" for key, v in rules(value).items())
     return None if isinstance(value, str | int | float) else ""
 
 

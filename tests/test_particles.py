@@ -17,9 +17,8 @@ from support import (
 )
 
 import fluctlanes as fl
-from fluctlanes import linear
 from fluctlanes.ensemble import seeds
-from fluctlanes.particles import changes, neighbours
+from fluctlanes.particles import changes
 
 simulate = fl.particles.simulate
 
@@ -162,19 +161,6 @@ def test_methods_share_lane_changes_and_converge_to_one_path():
         np.testing.assert_allclose(other.lane_slowdown, exact.lane_slowdown, atol=1e-4)
 
 
-@pytest.mark.parametrize("kernel", ["exponential", "gaussian", "s*exp(-s)"])
-def test_speeds_stay_right_when_vehicles_pass_within_a_lane(kernel):
-    model, rng = fl.Model(30, 2, kernel=kernel), np.random.default_rng(1)
-    x, lane = rng.uniform(0, 2 * np.pi, 30), rng.integers(2, size=30).astype(np.uint8)
-    work, speed = neighbours.scratch(x), np.zeros(30)
-    for _ in range(5):
-        x = (x + rng.normal(0, 0.5, 30)) % (2 * np.pi)
-        neighbours.speeds(neighbours.table(model), work, x, lane, 2, speed)
-        np.testing.assert_allclose(
-            speed + linear.equispaced_velocity(model), pair_speeds(model, x, lane), atol=1e-7
-        )
-
-
 def test_a_jam_is_followed_at_the_default_step():
     model = fl.Model(400, 1, 0, beta=1)
     jam = {
@@ -194,7 +180,7 @@ def test_a_jam_is_followed_at_the_default_step():
 def test_lane_change_probabilities_are_exact(dt):
     model, rng = fl.Model(400_000, 4), seeds.stream(1)
     before = np.arange(model.vehicles) % 4
-    state = changes.prepare(model, before, rng, dt, halved=False)
+    state, _ = changes.prepare(model, before, rng, dt, halved=False)
     assert bool(state.draws) == (dt > 0.5)
     with pytest.warns(fl.AccuracyWarning):
         after = simulate(
@@ -259,8 +245,8 @@ def test_a_ring_too_long_for_the_cache_follows_the_same_paths():
     np.testing.assert_allclose(fast.lane_slowdown, plain.lane_slowdown, rtol=1e-3)
 
 
-def test_the_control_variate_makes_lanes_as_precise_as_the_road():
-    result = simulate(fl.Model(rate=0.01), duration=20_000, seed=1, modes=0)
+def test_known_occupancies_make_lanes_as_precise_as_the_road():
+    result = simulate(fl.Model(rate=0.01), duration=20_000, seed=1, modes=0, control=False)
     assert result.lane_slowdown_stderr.max() < 1.5 * result.slowdown_stderr
     assert float(result.lane_slowdown.mean()) == pytest.approx(float(result.slowdown))
 

@@ -19,7 +19,13 @@ _DISABLED = getattr(numba.config, "DISABLE_JIT", False)
 def _compiler(**options: Any) -> Callable[[F], F]:
     # Without Numba's runtime a loop cannot allocate, and pays for no reference counts.
     # An option left unset would be taken from whichever caller was compiled first.
-    defaults: dict[str, Any] = {"nogil": True, "_nrt": False, "forceinline": False}
+    defaults: dict[str, Any] = {
+        "nogil": True,
+        "_nrt": False,
+        "forceinline": False,
+        "no_cfunc_wrapper": True,
+        "no_cpython_wrapper": False,
+    }
 
     def decorate(function: F) -> F:
         if _DISABLED:
@@ -39,6 +45,8 @@ compiled = _compiler(fastmath={"contract"})
 drawing = _compiler(fastmath={"contract"}, _nrt=True)
 #: For helpers of a hot loop, which only compiled code calls.
 inlined = _compiler(fastmath={"contract"}, forceinline=True, no_cpython_wrapper=True)
+#: For larger helpers, which are compiled once and called.
+internal = _compiler(fastmath={"contract"}, no_cpython_wrapper=True)
 #: May reorder sums so that they vectorise, but still propagates NaN and infinity.
 vectorised = _compiler(fastmath={"contract", "reassoc", "nsz", "arcp"})
 

@@ -21,12 +21,13 @@ from . import kernel, lane_basis, lyapunov, means, scales, system
 def quadratic_form(model: Model, k: ArrayLike, forms: np.ndarray) -> np.ndarray:
     """X_k, which takes the noise out of d_kᴴ R_k d_k, for Hermitian R as (o, k, a, b).
 
-    Lane changes do not drive the total density, and cancelling its slow waves would only add the
-    noise of sampling them. So X is solved as if they were damped as fast as lanes mix.
+    Cancelling the total density's slowest waves would add more noise than it removes, so X is
+    solved as if they were damped: as fast as lanes mix on the paper's road, where nothing drives
+    them in the linear theory, and 30 times slower elsewhere.
     """
     k, damping = np.asarray(k, float), 1 / scales.mixing_time(model)
     if not roads.of(model).plain:
-        drift = system.pinned_drift(model, k, damping)
+        drift = system.pinned_drift(model, k, damping / 30)
         return lyapunov.stationary(lyapunov.adjoint(drift), forms)
     mixing, vectors = lane_basis.modes(model)
     rates = np.r_[damping, mixing[1:]] + np.maximum(kernel.damping(model, k), 0)[:, None]

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..ensemble.jit import compiled, inlined, prefetch
+from ..ensemble.jit import compiled, inlined, internal, prefetch
 from ..model import Model
 
 _VEHICLES = 36  # in a bucket: longer runs drive faster, shorter ones change lane faster
@@ -57,10 +57,10 @@ def prepare(model: Model, x: np.ndarray, lane: np.ndarray) -> Cells:
     bucket = lane.astype(np.int64) * cells + cell
     order = np.lexsort((y, bucket))
     bounds = np.searchsorted(bucket[order], np.arange(model.lanes * cells + 1)).astype(np.uint64)
-    padding = (0, slots(model) - model.vehicles)
+    spare = slots(model) - model.vehicles
     result = Cells(
-        np.pad(y[order], padding),
-        np.pad(order.astype(np.uint32), padding),
+        np.append(y[order], np.zeros(spare)),
+        np.append(order, np.zeros(spare, int)).astype(np.uint32),
         bounds,
         bounds[1:].copy(),
         cell.astype(np.uint32),
@@ -137,7 +137,7 @@ def _change_lane(cells: Cells, vehicle: np.uint32, new: np.uint8) -> None:
         cells.length[new] += 1
 
 
-@compiled
+@internal
 def change_lanes(cells: Cells, vehicles: np.ndarray, lane: np.ndarray) -> None:
     """Store these vehicles in the lanes that `lane` gives them."""
     if lane.size <= _CACHED or 16 * vehicles.size < cells.per_lane:
@@ -178,7 +178,7 @@ def _sort_by_cell(cells: Cells, vehicles: np.ndarray) -> None:
         tally[cell] += 1
 
 
-@compiled
+@internal
 def _change_cell(cells: Cells, lane: int, cell: int, vehicle: np.uint32) -> None:
     y = _remove(cells, np.uint64(lane * cells.per_lane + cell), vehicle)
     while cells.top <= y < np.inf:

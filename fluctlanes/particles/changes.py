@@ -7,6 +7,7 @@ every method and every step sees the same ones for the same seed.
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,7 @@ class Brief(NamedTuple):
     count: np.ndarray  # (1,)
 
 
+@functools.lru_cache(maxsize=16)
 def _bounds(model: Model) -> tuple[np.ndarray, np.ndarray]:
     """The most that each move's rate can be, as (state, exit), and which states are brief."""
     road, exits = roads.of(model), snapshots.exits(model)

@@ -134,10 +134,10 @@ def simulate(
         plan = plan._replace(control=True)
 
     record, halved, ends, complete = _run(plan, check_step, workers, progress)
-    controlled, measured = summary.uses_control(plan, record), record.time.sum(1)
-    variables, more_notes = summary.estimates(plan, record, controlled)
+    weight, measured = summary.control_weight(plan, record), record.time.sum(1)
+    variables, more_notes = summary.estimates(plan, record, weight)
     if halved and complete:
-        variables |= summary.step_error(plan, record, halved, controlled)
+        variables |= summary.step_error(plan, record, halved, weight)
     frames, coords = summary.frames(plan, record)
     options = {
         **schedule._asdict(),
@@ -160,7 +160,7 @@ def simulate(
         coords | request.coordinates(),
         [*interrupted, *begin.notes, *notes, *more_notes],
         complete,
-    ).assign_attrs(controlled=int(controlled))
+    ).assign_attrs(controlled=int(weight > 0))
     return continuation.ending(schedule, measured, needed, result)
 
 
@@ -224,7 +224,7 @@ def _run(
         return threads.run([each.turns() for each in replicas], workers, progress, "particles")
 
     complete = go_on()
-    if plan.control and complete:  # that was the control's trial
+    if complete and records[0].trial.size:  # that was the control's trial
         if not summary.control_pays(plan, records[0]):
             for record in records:
                 record.control = None

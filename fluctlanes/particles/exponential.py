@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import linear
-from ..ensemble.jit import compiled, drawing, inlined, vectorised
+from ..ensemble.jit import drawing, inlined, internal, vectorised
 from ..model import Model
 from . import cells as store
 from . import changes as lane_changes
@@ -130,7 +130,7 @@ def _drive(flow: Flow, cells: Cells, time: float) -> None:
         flow.occupancy[lane] += cells.length[lane] * time
 
 
-@compiled
+@internal
 def _longest_pass(flow: Flow, cells: Cells) -> float:
     """The series converges like (a u)ᵖ/p!, where u bounds Sy/y; a jam needs short passes."""
     densest = max(flow.sigma, 1.0)
@@ -141,7 +141,7 @@ def _longest_pass(flow: Flow, cells: Cells) -> float:
                 densest = max(densest, ahead / cells.y[slot])
                 ahead += cells.y[slot]
             ahead /= cells.top
-    return flow.span / (flow.rate * densest)
+    return flow.span / (flow.rate * densest) if flow.rate else np.inf
 
 
 @vectorised
@@ -152,7 +152,7 @@ def _unscale(flow: Flow, x: np.ndarray, lag: np.ndarray, fronts: np.ndarray) -> 
         x[i] = 2 * math.pi - flow.alpha * (fronts[i] + elementary.log(x[i]))
 
 
-@inlined
+@internal
 def _snapshot(flow: Flow, cells: Cells, shots: Snapshots, row: int) -> None:
     x, lag, fronts, i = shots.x[row], shots.lag[row], cells.spare_y, np.uint64(0)
     shrink = 1 / cells.top
@@ -182,7 +182,7 @@ def _advance(
 ) -> int:
     """Run until `end`, or until about `budget` passes are spent. Returns the snapshots taken."""
     now, steps, longest, review = flow.clock[0], flow.clock[1], flow.clock[2], flow.clock[3]
-    taken = 0
+    taken = np.int64(0)  # a literal 0 would have the helpers compiled twice
     while (now < end or taken < times.size) and budget > 0:
         if review <= 0:
             longest, review = _longest_pass(flow, cells), _REVIEW

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import road as roads
-from ..ensemble.jit import compiled, drawing, inlined
+from ..ensemble.jit import compiled, drawing, inlined, internal
 from ..model import Model
 from . import changes as lane_changes
 from . import neighbours
@@ -92,7 +92,7 @@ def _put(leg: Leg, slot: int, new: np.uint8) -> None:
     leg.ring.state[slot] = new
 
 
-@inlined
+@internal
 def _move(
     leg: Leg, changes: Changes, brief: Brief, rules: Rules, work: Work, rng: np.random.Generator
 ) -> None:
@@ -133,7 +133,7 @@ def _move(
     changes.next_attempt[0], brief.count[0] = time, waiting
 
 
-@inlined
+@internal
 def _finish_leg(leg: Leg, rules: Rules, work: Work) -> None:
     ring, time = leg.ring, leg.clock[3] - leg.clock[2]
     for i in range(ring.x.size):
@@ -145,7 +145,7 @@ def _finish_leg(leg: Leg, rules: Rules, work: Work) -> None:
     neighbours.measure_gaps(rules, ring, work)
 
 
-@inlined
+@internal
 def _begin_leg(leg: Leg, rules: Rules, work: Work) -> None:
     ring, clock = leg.ring, leg.clock
     # Strang splitting moves in the middle of each step, Euler at its end.
@@ -165,7 +165,7 @@ def _begin_leg(leg: Leg, rules: Rules, work: Work) -> None:
             leg.sums[1, state] = leg.sums[0, state]
 
 
-@compiled
+@internal
 def _snapshot(
     leg: Leg, rules: Rules, work: Work, spare: Ring, sums: np.ndarray, shots: Snapshots, row: int
 ) -> None:
@@ -206,7 +206,7 @@ def _advance(
     shots: Snapshots,
 ) -> int:
     """Run until `end`, or until about `budget` legs are spent. Returns the snapshots taken."""
-    clock, taken = leg.clock, 0
+    clock, taken = leg.clock, np.int64(0)  # a literal 0 would have the helpers compiled twice
     while (clock[0] < end or taken < times.size) and budget > 0:
         if clock[0] >= clock[3]:
             _finish_leg(leg, rules, work)

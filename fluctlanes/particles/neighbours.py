@@ -14,7 +14,7 @@ import numpy as np
 
 from .. import linear
 from .. import road as roads
-from ..ensemble.jit import compiled, inlined
+from ..ensemble.jit import inlined, internal
 from ..model import Model
 from . import elementary, kernel_table, snapshots
 from .kernel_table import Table
@@ -82,7 +82,7 @@ def work(model: Model) -> Work:
     )
 
 
-@compiled
+@internal
 def measure_gaps(rules: Rules, ring: Ring, work: Work) -> None:
     """Call this after the vehicles have moved and been sorted, before anything below."""
     if rules.decay:
@@ -157,7 +157,7 @@ def _by_table(rules: Rules, ring: Ring, work: Work, lag: np.ndarray, sums: np.nd
         sums[ring.state[i]] += lag[i]
 
 
-@compiled
+@internal
 def lags(rules: Rules, ring: Ring, work: Work, lag: np.ndarray, sums: np.ndarray) -> None:
     """Fill `lag` with each slot's V* − v, and `sums` with its total in each state."""
     for state in range(sums.size):
@@ -168,7 +168,7 @@ def lags(rules: Rules, ring: Ring, work: Work, lag: np.ndarray, sums: np.ndarray
         _by_table(rules, ring, work, lag, sums)
 
 
-@compiled
+@internal
 def measure_crowds(rules: Rules, ring: Ring, work: Work) -> None:
     """Call this before `exceeds`. No move changes it."""
     if rules.decay:
@@ -206,7 +206,7 @@ def exceeds(rules: Rules, ring: Ring, work: Work, slot: int, move: int, least: f
     return margin > 0
 
 
-@compiled
+@internal
 def pulls(rules: Rules, ring: Ring, work: Work, places: np.ndarray, out: np.ndarray) -> None:
     """Write z of each slot's moves to out[exit, places[slot]]."""
     fields, scale, size = work.fields, 1.0, ring.x.size

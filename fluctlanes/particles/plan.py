@@ -8,6 +8,7 @@ from ..ensemble import statistics
 from ..ensemble.timing import Schedule
 from ..model import Model
 from ..observables import Request
+from . import steps
 from .start import Start
 
 
@@ -23,6 +24,21 @@ class Plan(NamedTuple):
     control: bool = False  # whether to try the control variate
 
     @property
+    def pace(self) -> float:
+        """Nanoseconds that the stepping takes for a vehicle in a unit of time, roughly."""
+        return steps.pace(self.model, self.method, self.schedule.dt)
+
+    @property
+    def seconds(self) -> float:
+        """For all the stepping after the burn-in, roughly."""
+        return 1e-9 * self.pace * self.model.vehicles * self.replicas * self.schedule.duration
+
+    @property
     def blocks(self) -> tuple[int, int]:
-        """The leading axes of every sum: (replica, block)."""
-        return self.replicas, statistics.blocks_per_replica(self.replicas)
+        """The leading axes of every sum: (replica, block).
+
+        Each block costs a return to Python, which a run too short to be interrupted is spared.
+        """
+        batches = statistics.batches_per_replica(self.replicas)
+        most = statistics.blocks_per_replica(self.replicas)
+        return self.replicas, min(batches * (1 + int(self.seconds / 0.2)), most)

@@ -19,7 +19,7 @@ from .plan import Plan
 
 _TURN = 3e7  # nanoseconds of work between yields, roughly
 _TRIAL = 1 / 16  # of the duration: after it, a control that does not pay is dropped
-_TRIAL_PIECES = 48  # over all replicas
+_TRIAL_PIECES = 32  # over all replicas
 
 
 class Record:
@@ -38,7 +38,8 @@ class Record:
         self.control = Control(plan) if plan.control else None
         self.observers = [] if twin else observers.chosen(plan, self.control)
         #: So far at the end of each piece of the trial: time, lag, looks and controlled lag.
-        self.trial = np.zeros((plan.replicas, -(-_TRIAL_PIECES // plan.replicas), 4))
+        tried = plan.control and plan.seconds > 0.03  # else the trial costs more than the control
+        self.trial = np.zeros((plan.replicas, -(-_TRIAL_PIECES // plan.replicas) * tried, 4))
         self._local, self._model = threading.local(), model
 
     def looking(self) -> list[Observer]:
@@ -95,12 +96,12 @@ class Replica:
         return np.where(x < 2 * np.pi, x, 0.0), self._changes.state.astype(self._record.state.dtype)
 
     def turns(self) -> Iterator[float]:
-        """Yields the fraction done. With a control, it ends after the trial; call it again."""
+        """Yields the fraction done. With a control's trial, it ends there; call it again."""
         return iter(self._turns.__next__, None)  # type: ignore[arg-type]
 
     def _stops(self) -> Iterator[Stop]:
         schedule, record = self._plan.schedule, self._record
-        blocks, pieces = record.time.shape[1], record.trial.shape[1] if self._plan.control else 0
+        blocks, pieces = record.time.shape[1], record.trial.shape[1]
         ends = (Stop(schedule.duration * ((b + 1) / blocks), "block", b) for b in range(blocks))
         trial = (
             Stop(schedule.duration * (_TRIAL * (p + 1) / pieces), "piece", p) for p in range(pieces)
@@ -146,7 +147,7 @@ class Replica:
         """Advance by buffers of snapshots until `end`, or for a turn's work."""
         plan, engine, looking = self._plan, self.engine(), self._record.looking()
         shots, burn_in = self._record.snapshots(), plan.schedule.burn_in
-        pace = steps.pace(plan.model, plan.method, plan.schedule.dt) + sum(o.pace for o in looking)
+        pace = plan.pace + sum(o.pace for o in looking)
         end = min(end, engine.now + max(_TURN / (pace * plan.model.vehicles), plan.schedule.dt))
         room, reached = len(shots.x), True
         while reached and engine.now < end:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..ensemble.jit import compiled, inlined
+from ..ensemble.jit import inlined, internal
 
 RING = 2 * math.pi
 
@@ -47,7 +47,7 @@ def _sink(ring: Ring, slot: int) -> None:
         slot -= 1
 
 
-@compiled
+@internal
 def sort(ring: Ring) -> None:
     """Insertion sort: O(N) while few vehicles pass each other, and right however many do."""
     x, last = ring.x, ring.x.size - 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ def capacity(model: Model) -> int:
     return min(max(1, _VEHICLES // model.vehicles), 1024)
 
 
+@functools.lru_cache(maxsize=16)
 def exits(model: Model) -> np.ndarray:
     """The moves out of each state, as (state, exit), padded with −1."""
     road = roads.of(model)

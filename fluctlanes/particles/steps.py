@@ -152,18 +152,20 @@ def cost(model: Model, method: str) -> float:
     return (2 if method == "split" else 1) * look + 2
 
 
+@functools.lru_cache(maxsize=64)
 def pace(model: Model, method: str, dt: float) -> float:
     """Nanoseconds a vehicle in a unit of time."""
+    moves = moves_per_vehicle(model, method, dt)
     if method == "exact":
-        return 2.5 / dt + 1.5 * model.vehicles * moves_per_vehicle(model, method, dt)
-    return cost(model, method) / dt + 20 * roads.of(model).informed * changes.attempts(model)
+        return 2.5 / dt + (50 + 2.5 * model.vehicles) * moves
+    return (cost(model, method) + 20 * (moves < changes.attempts(model))) / dt + 40 * moves
 
 
 def snapshot_cost(model: Model, method: str) -> float:
     """Nanoseconds a vehicle."""
     if has_fast_engine(model, method):
-        return 3.0
+        return 4.0
     informed = roads.of(model).informed
     if model.kernel == "exponential":
-        return 8.0 + 6 * informed
+        return 10.0 + 8 * informed
     return cost(model, "euler") + 4 * informed * model.lanes * _neighbours(model)

@@ -14,34 +14,59 @@ from .replica import Record
 Estimate = tuple[np.ndarray, np.ndarray]  # the mean and its standard error
 
 
+def _fit(
+    plain: np.ndarray, time: np.ndarray, other: np.ndarray, looks: np.ndarray
+) -> tuple[float, float]:
+    """The θ for which (1 − θ) plain + θ other varies least over these blocks, and the gain."""
+    if np.count_nonzero(looks) < 16:  # too few to fit, or for the control's cost to matter
+        return float(np.count_nonzero(looks) > 1), np.inf
+    a, b = (
+        (sums / weights.sum() - weights * (sums.sum() / weights.sum() ** 2)).ravel()
+        for sums, weights in ((plain, time), (other, looks))
+    )
+    theta = float(np.clip(a @ (a - b) / ((a - b) @ (a - b) + 1e-300), 0, 4))
+    return theta, float(a @ a / (((a + theta * (b - a)) ** 2).sum() + 1e-300))
+
+
 def control_pays(plan: Plan, record: Record) -> bool:
-    """Whether, in its trial, the control cut the variance by clearly more than it cost."""
+    """Whether, in its trial, the control cut the variance by more than it cost."""
     assert record.control is not None
-    time, lag, looks, controlled = np.diff(record.trial, axis=1, prepend=0).reshape(-1, 4).T
-    if np.count_nonzero(looks) < 8:  # too short a run to tell, or for the cost to matter
-        return True
-    plain = np.var(lag / plan.model.vehicles / time)
-    residuals = (controlled - looks * controlled.sum() / looks.sum()) / looks.mean()
-    cost = 1 + record.control.pace / steps.pace(plan.model, plan.method, plan.schedule.dt)
-    return bool(plain > cost * np.mean(residuals**2))
+    time, lag, looks, controlled = np.diff(record.trial, axis=1, prepend=0).T
+    gain = _fit(lag / plan.model.vehicles, time, controlled, looks)[1]
+    return gain > 1.2 * (1 + record.control.pace / record.control.pace_beside(None))
 
 
-def _sums(plan: Plan, record: Record, controlled: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The slow-down's block sums and weights."""
-    if controlled and record.control:
-        return record.control.sums[..., : plan.model.lanes].sum(-1), record.control.counts
-    return record.lag.sum(-1) / plan.model.vehicles, record.time
+def control_weight(plan: Plan, record: Record) -> float:
+    """How much of the control to use: 1 where the theory is good, and 0 where there is none.
+
+    Any weight leaves the mean as it is. Fitting it matters on informed roads, where a vehicle's
+    nearest neighbour sways its moves more than the theory knows.
+    """
+    if record.control is None:
+        return 0.0
+    lags = record.control.sums[..., : plan.model.lanes].sum(-1)
+    plain = record.lag.sum(-1) / plan.model.vehicles
+    return _fit(plain, record.time, lags, record.control.counts)[0]
 
 
-def uses_control(plan: Plan, record: Record) -> bool:
-    errors = (statistics.estimate(*_sums(plan, record, each))[1] for each in (True, False))
-    return bool(np.less(*errors))
+def _integrals(plan: Plan, record: Record, weight: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each lane's lag and share, integrated over each block's time, with so much of the control."""
+    model, road, time = plan.model, roads.of(plan.model), record.time[..., None]
+    plain = np.concatenate([record.lag, record.occupancy], -1) / model.vehicles
+    if weight and record.control:
+        sums, looks = record.control.sums.copy(), record.control.counts[..., None]
+        if not road.informed:  # then the control would give just the known shares
+            sums[..., model.lanes :] = looks * (roads.uniform_flow(model).shares @ road.weights)
+        mean = sums.sum((0, 1)) / looks.sum()
+        controlled = mean * time + (sums - mean * looks) * (time.sum() / looks.sum())
+        plain += weight * (controlled - plain)
+    return plain[..., : model.lanes], plain[..., model.lanes :]
 
 
-def estimates(plan: Plan, record: Record, controlled: bool) -> tuple[results.Variables, list[str]]:
+def estimates(plan: Plan, record: Record, weight: float) -> tuple[results.Variables, list[str]]:
     model = plan.model
-    slowdown, error = statistics.estimate(*_sums(plan, record, controlled))
-    (lane_slowdown, lane_error), (share, share_error) = _lanes(plan, record, controlled)
+    slowdown, error = statistics.estimate(_integrals(plan, record, weight)[0].sum(-1), record.time)
+    (lane_slowdown, lane_error), (share, share_error) = _lanes(plan, record, weight)
     variables = {
         **results.velocities(model, lane_slowdown, slowdown, share=share),
         **results.velocity_errors(lane_error, error, share_error),
@@ -62,17 +87,15 @@ def estimates(plan: Plan, record: Record, controlled: bool) -> tuple[results.Var
     return variables, notes
 
 
-def _lanes(plan: Plan, record: Record, controlled: bool) -> tuple[Estimate, Estimate]:
+def _lanes(plan: Plan, record: Record, weight: float) -> tuple[Estimate, Estimate]:
     """Each lane's slow-down, averaged over vehicle-time, and its share of the vehicles."""
     model, road = plan.model, roads.of(plan.model)
     share = statistics.estimate(record.occupancy / model.vehicles, record.time)
-    if not (controlled and record.control):
+    if not weight:
         return _plain_lanes(plan, record), share
-    looks, (lags, shares) = record.control.counts, np.split(record.control.sums, 2, axis=-1)
-    if not road.informed:  # then the control would give just the known shares
-        shares = looks[..., None] * (roads.uniform_flow(model).shares @ road.weights)
+    lags, shares = _integrals(plan, record, weight)
     # The theory's G says little of a lane that is nearly always empty.
-    sharp = statistics.estimate(lags, shares), statistics.estimate(shares, looks)
+    sharp = statistics.estimate(lags, shares), statistics.estimate(shares, record.time)
     rough = _plain_lanes(plan, record), share
     sound = (sharp[0][1] < 2 * rough[0][1]) & (sharp[0][1] >= 0) & (sharp[1][0] > 0)
     lanes, shares = (np.where(sound, a, b) for a, b in zip(sharp, rough, strict=True))
@@ -92,16 +115,18 @@ def _plain_lanes(plan: Plan, record: Record) -> Estimate:
         return statistics.estimate(record.lag, record.occupancy)
     expected = record.time * (model.vehicles / model.lanes)
     excess = record.occupancy - expected[..., None]
-    spread = (excess**2).sum()
+    batches = (plan.replicas, statistics.batches_per_replica(plan.replicas), -1, model.lanes)
+    full, slow = (array.reshape(batches).sum(2) for array in (excess, record.lag))
+    spread = (full**2).sum()
     # One slope for all lanes keeps the road's slow-down the mean of theirs.
-    slope = (excess * record.lag).sum() / spread if spread > 1e-18 * (expected**2).sum() else 0.0
+    slope = (full * slow).sum() / spread if spread > 1e-18 * (expected**2).sum() else 0.0
     return statistics.estimate(record.lag - slope * excess, expected)
 
 
-def step_error(plan: Plan, record: Record, halved: Record, controlled: bool) -> results.Variables:
+def step_error(plan: Plan, record: Record, halved: Record, weight: float) -> results.Variables:
     """Richardson's estimate of the slow-down's bias at dt."""
-    (sums, weights), (finer, _) = (_sums(plan, each, controlled) for each in (record, halved))
-    change, error = statistics.estimate(sums - finer, weights)
+    coarse, fine = (_integrals(plan, each, weight)[0].sum(-1) for each in (record, halved))
+    change, error = statistics.estimate(coarse - fine, record.time)
     factor = 1 / (1 - 0.5 ** steps.order(plan.model, plan.method))
     return {"step_error": factor * change, "step_error_stderr": factor * error}
 

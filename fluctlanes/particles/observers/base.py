@@ -12,7 +12,7 @@ from ... import road as roads
 from ...ensemble import statistics
 from ...model import Model
 from ...results import Variables
-from .. import snapshots, steps
+from .. import snapshots
 from ..plan import Plan
 from ..snapshots import Snapshots
 
@@ -45,8 +45,7 @@ class Observer:
 
     def pace_beside(self, other: Observer | None) -> float:
         """The `pace` of the stepping and of the other observer."""
-        model, method, schedule = self.plan[:3]
-        return steps.pace(model, method, schedule.dt) + (other.pace if other else 0)
+        return self.plan.pace + (other.pace if other else 0)
 
     @property
     def pace(self) -> float:
@@ -99,7 +98,8 @@ def move_table(model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def willingness(shots: Snapshots, rows: np.ndarray) -> np.ndarray:
     """The factor on each move's rate, as (look, exit, vehicle); empty unless it varies."""
-    return roads.willingness(np.maximum(shots.pull[rows], -300))
+    pull = shots.pull[rows]
+    return roads.willingness(np.maximum(pull, -300)) if pull.size else pull
 
 
 def complex_estimate(sums: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -26,7 +26,6 @@ from . import base
 MAX_TABLE = 5e6  # complex numbers in the X_k of all means
 _EXACT = 64  # wavenumbers with an X_k of their own; beyond, bands of them share one
 _ROOT_TWO = math.sqrt(2)
-TUNE = {"grid": 2.0, "n": 1.0, "every": 1.0}
 
 
 class Table(NamedTuple):
@@ -37,11 +36,9 @@ class Table(NamedTuple):
 
 
 def _grid_points(model: Model) -> int:
-    """Fine beside the kernel, and no coarser than a lane's vehicles, whose comb would alias."""
+    """Fine beside the kernel, and little coarser than a lane's comb of vehicles, which aliases."""
     n = model.vehicles / model.lanes
-    wanted = max(
-        min(TUNE["grid"] * 2 * math.pi * linear.peak(model) / model.alpha, 8 * n), TUNE["n"] * n, 16
-    )
+    wanted = max(min(1.2 * 2 * math.pi * linear.peak(model) / model.alpha, 8 * n), 0.6 * n, 16)
     return min(odd * 2 ** math.ceil(math.log2(wanted / odd)) for odd in (1, 3, 5))
 
 
@@ -62,8 +59,7 @@ def available(model: Model) -> bool:
 
 
 @functools.lru_cache(maxsize=4)
-def table(model: Model, theory: Model) -> Table:
-    """G for the model, from the linear theory of `theory`, which need not be the same."""
+def table(model: Model) -> Table:
     road, points, bands = roads.of(model), _grid_points(model), _bands(model)
     own = min(_EXACT, points // 2, bands if bands >= min(_EXACT, points // 2) else bands // 2)
     shared = np.geomspace(own, points // 2, max(bands - own, 1) + 1).round()
@@ -76,11 +72,11 @@ def table(model: Model, theory: Model) -> Table:
     middle = (edges[1:] + edges[:-1] - 1) / 2
     undo = np.where(middle, 2, 1) / np.sinc(middle / points) ** 8 / model.vehicles**2
     means = model.lanes * (1 + road.informed)
-    forms = np.moveaxis(linear.control.for_means(theory, middle, means), 1, -1) * undo
+    forms = np.moveaxis(linear.control.for_means(model, middle, means), 1, -1) * undo
 
     alone = forms.real @ np.add.reduceat(power, edges[:-1])
     moves = np.einsum("ta,oab,tb->ot", road.jumps, alone, road.jumps)
-    moves += linear.means.weights(theory).linear[:means] @ road.jumps.T / model.vehicles
+    moves += linear.means.weights(model).linear[:means] @ road.jumps.T / model.vehicles
     return Table(points, edges, np.ascontiguousarray(forms), moves)
 
 
@@ -96,20 +92,21 @@ class Scratch(NamedTuple):
 class Control(base.Observer):
     """`sums` holds each lane's lag and then share, as (replica, block, 2 × lane)."""
 
-    def __init__(self, plan: Plan, theory: Model | None = None) -> None:
+    def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
         model, road = plan.model, roads.of(plan.model)
-        self._table, self._moves = table(model, theory or model), base.move_table(model)
+        self._table, self._moves = table(model), base.move_table(model)
         self._background = model.vehicles * roads.uniform_flow(model).shares
         self.counts, self.sums = np.zeros(plan.blocks), np.zeros((*plan.blocks, 2 * model.lanes))
 
         per_point = 2 * road.states + 0.3 * road.states**2
         self.cost = steps.snapshot_cost(model, plan.method) + 4 + 6 * road.informed
         self.cost += per_point * self._table.points / model.vehicles
-        # Looks closer than the slow-down's memory repeat each other, and rare ones waste steps.
+        # Looks an interval h apart add about (h / memory)² / 15 to the variance, and `balanced` / h
+        # to the time.
         memory = 1 / (1 / linear.mixing_time(model) + steps.flattening(model))
-        balanced = self.cost / steps.pace(model, plan.method, plan.schedule.dt)
-        wanted = TUNE["every"] * max(math.sqrt(0.3 * memory * balanced), balanced / 3)
+        balanced = self.cost / self.pace_beside(None)
+        wanted = max((7.5 * balanced * memory**2) ** (1 / 3), balanced / 2)
         self.interval = base.batch_length(plan) / math.ceil(base.batch_length(plan) / wanted)
 
     def new_scratch(self) -> Scratch:
