@@ -65,6 +65,8 @@ def show(result: xr.Dataset, figure: Figure | None = None) -> Figure:
     columns = min(len(panels), 2 if len(panels) <= 4 else 3)
     rows = -(-len(panels) // columns)
     figure = style.figure(figure, (4.8 * columns, 3.9 * rows) if panels[1:] else (6.4, 4.9))
+    sampled = any(str(name).endswith("_stderr") for name in result)
+    remark = "bars and bands are 95% intervals" * sampled
     for index, panel in enumerate(panels):
         ax = figure.add_subplot(rows, columns, index + 1)
         panel(result, ax)
@@ -74,11 +76,11 @@ def show(result: xr.Dataset, figure: Figure | None = None) -> Figure:
             text = f"({chr(ord('a') + index)}) {comparison.finding(result) if judged else ''}"
             ax.set_title(text, loc="left", fontsize="medium")
         elif not ax.get_title():
-            style.title(ax, result)
+            style.title(ax, result, remark)
     if panels[1:]:
-        sampled = any(str(name).endswith("_stderr") for name in result)
-        remark = "; bars and bands are 95% intervals" * sampled
-        figure.suptitle(style.describe(result) + remark, fontsize="medium", wrap=True)
+        figure.suptitle(
+            style.describe(result) + (remark and f"; {remark}"), fontsize="medium", wrap=True
+        )
     return figure
 
 

@@ -90,8 +90,11 @@ def label(result: xr.Dataset, text: str, name: str) -> str:
     return text + units.suffix(result, name)
 
 
-def symbol(name: str) -> str:
-    return f"${_SYMBOLS[name]}$" if name in _SYMBOLS else ""
+def named(name: str) -> str:
+    """A parameter or option, with its symbol unless the name spells that."""
+    if name not in _SYMBOLS:
+        return name
+    return f"{name} " * (not name.startswith(("m", "alpha", "beta"))) + f"${_SYMBOLS[name]}$"
 
 
 def setting(name: str, value: Any, unit: str = "") -> str:

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from .. import selection
+from ..model import PARAMETERS
 from . import overlay, style
 from .curves import points
 
@@ -48,14 +49,17 @@ def against_axis(result: xr.Dataset, ax: Axes, name: str) -> None:
     assert part is not None
     curves = list(itertools.islice(np.ndindex(*others.values()), _MOST_CURVES))
     compared = name in ("slowdown", "velocity") and f"{name}_stderr" in result
-    compared &= along in selection.axes(result) and x.size * len(curves) <= _MOST_PREDICTIONS
+    # Along a numerical option the theory would only flatten the convergence that is to be seen.
+    compared &= along in PARAMETERS and x.size * len(curves) <= _MOST_PREDICTIONS
 
     for index, place in enumerate(curves):
         where = dict(zip(others, place, strict=True))
         own, curve = result.isel(where), part.isel(where)
         label = ", ".join(style.settings(own, {dim: selection.chosen(own)[dim] for dim in others}))
         line = "-" if numeric and not compared else "none"
-        points(ax, x, curve.value, curve.error, index, label, ls=line, lw=1)
+        points(
+            ax, x, curve.value, curve.error, index, label or "simulation" * compared, ls=line, lw=1
+        )
         if compared:
             theories = (overlay.theory_for(own.isel({along: i}), modes=0) for i in range(x.size))
             values = [float(theory.get(name, np.nan)) for theory in theories]
@@ -64,7 +68,9 @@ def against_axis(result: xr.Dataset, ax: Axes, name: str) -> None:
     if name == "lna_error":
         ax.axhline(0, **style.GUIDE)
         ax.yaxis.set_major_formatter(PercentFormatter(1))
-    picked = [style.which(part, dim).removeprefix("method ") for dim in places]
+    picked = [
+        style.which(part, dim).removeprefix("method ").replace("k ", "k = ") for dim in places
+    ]
     ax.set_ylabel(style.label(result, ", ".join([TEXTS.get(name, name), *picked]), name))
     total = math.prod(others.values())
     heading = f"the first {_MOST_CURVES} of {total} curves" if total > _MOST_CURVES else None
@@ -85,7 +91,7 @@ def _typical(result: xr.Dataset, name: str, axes: list[str]) -> dict[str, int]:
 
 def _axis(ax: Axes, result: xr.Dataset, along: str) -> np.ndarray:
     values = result[along].values
-    ax.set_xlabel(style.label(result, f"{along} {style.symbol(along)}".strip(), along))
+    ax.set_xlabel(style.label(result, style.named(along), along))
     if values.dtype.kind not in "fi":
         ax.set_xticks(range(values.size), [str(value)[:24] for value in values], fontsize="small")
         ax.set_xlim(-0.5, values.size - 0.5)
