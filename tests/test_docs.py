@@ -16,6 +16,7 @@ from fluctlanes import results
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SLOW = ("gallery", "units", "correlations")
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
@@ -25,10 +26,36 @@ def closed_figures(empty_folder):
     plt.close("all")
 
 
+class Checker(doctest.OutputChecker):
+    """A sampled number may differ as another seed's would: by four errors, with a like error."""
+
+    MEASURE = re.compile(r"([-+]?\d+\.\d+)%? \+/- (\d+\.\d+)")
+
+    def check_output(self, want, got, optionflags):
+        want, got = (re.sub("-{3,}", "---", text) for text in (want, got))
+        printed = self.MEASURE.finditer(got)
+
+        def agreeing(shown):
+            value, error = map(float, shown.groups())
+            for other in printed:
+                found, spread = map(float, other.groups())
+                if (
+                    abs(found - value) <= 4 * np.hypot(error, spread)
+                    and error / 3 <= spread <= 3 * error
+                ):
+                    return other[0]
+            return shown[0]
+
+        tries = want, self.MEASURE.sub(agreeing, want)
+        return any(
+            doctest.OutputChecker.check_output(self, text, got, optionflags) for text in tries
+        )
+
+
 def run_python(text, name, variables):
     test = doctest.DocTestParser().get_doctest(text, variables, name, name, 0)
     report = []
-    outcome = doctest.DocTestRunner(optionflags=FLAGS).run(
+    outcome = doctest.DocTestRunner(Checker(), optionflags=FLAGS).run(
         test, out=report.append, clear_globs=False
     )
     assert outcome.attempted, f"{name} has no example"
@@ -41,7 +68,7 @@ def run_console(text):
     assert command.startswith("$ fluctlanes ")
     done = invoke(command.removeprefix("$ fluctlanes "))
     assert "Warning" not in done.stderr
-    assert doctest.OutputChecker().check_output(shown, done.stdout, FLAGS), done.stdout
+    assert Checker().check_output(shown, done.stdout, FLAGS), done.stdout
 
 
 def blocks(page):
@@ -52,7 +79,7 @@ def blocks(page):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.stem, marks=pytest.mark.slow if page.stem == "gallery" else ())
+        pytest.param(page, id=page.stem, marks=pytest.mark.slow if page.stem in SLOW else ())
         for page in PAGES
         if blocks(page)
     ],

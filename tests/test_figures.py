@@ -157,3 +157,66 @@ def test_a_point_of_a_sweep_is_drawn_like_a_single_result():
         alone = fl.moments.stationary(fl.Model(vehicles), correlations=True)
         drawn = [fl.plot.correlations(r, axes()) for r in (alone, both.sel(vehicles=vehicles))]
         np.testing.assert_array_equal(*(ax.images[0].get_array() for ax in drawn))
+
+
+def test_other_roads_have_a_line_for_each_lane_and_no_exact_limits():
+    swept = fl.sweep(fl.theory.predict, fl.Model(speed_step=0.6), {"rate": [1, 3]}, modes=0)
+    swept = swept.assign({f"{n}_stderr": 0 * swept[n] for n in ("velocity", "lane_velocity")})
+    (ax,) = fl.plot.show(swept, Figure()).axes
+    slow, fast = solid(ax)
+    expected = fl.theory.predict(fl.Model(rate=slow[9, 0], speed_step=0.6)).lane_velocity
+    np.testing.assert_allclose([slow[9, 1], fast[9, 1]], expected)
+    assert not levels(ax, ":") and r"\sigma=0.6" in ax.get_title()
+
+
+@unwarned
+def test_a_convergence_study_is_drawn_against_its_option():
+    grid = {"dt": [0.1, 0.02, 0.05]}
+    swept = fl.sweep(fl.particles.simulate, fl.Model(8), grid, duration=3, replicas=2, seed=1)
+    (ax,) = fl.plot.show(swept, Figure()).axes
+    ordered = swept.sortby("dt")
+    np.testing.assert_allclose(
+        points(ax)[0], [ordered.dt, ordered.slowdown, 1.96 * ordered.slowdown_stderr]
+    )
+    assert ax.get_xlabel() == "dt" and "dt" in fl.report(swept)
+
+
+@pytest.fixture(scope="module")
+def observed():
+    """With m = 8 the theory is good, so each line must lie over its points, in any units."""
+    asked = dict.fromkeys(("lags", "distances", "speeds"), "auto")
+    run = fl.particles.simulate(fl.Model(m=8), modes=4, duration=200, seed=1, **asked)
+    return fl.Units(3, 110).convert(run)
+
+
+def test_the_theory_lies_over_the_correlations(observed):
+    real, imaginary, *measured = (
+        line.get_xydata() for line in fl.plot.time_correlation(observed, axes(), k=3).lines[:4]
+    )
+    for line, (lag, value) in zip((real, imaginary), (m.T for m in measured), strict=True):
+        np.testing.assert_allclose(np.interp(lag, *line.T), value, atol=0.08 * real[0, 1])
+    assert np.abs(imaginary[:, 1]).max() > 0.2 * real[0, 1]
+
+    ax = fl.plot.dynamic_spectrum(observed, axes())
+    peaks = fl.dynamic_spectrum(observed).dynamic_spectrum[0].idxmax("omega")
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), peaks, atol=0.25 * peaks[-1])
+
+
+def test_the_theorys_speeds_have_the_particles_mean_and_width(observed):
+    def moments(line):
+        v, density = line.get_xydata().T
+        mean = np.average(v, weights=density)
+        return mean, np.sqrt(np.average((v - mean) ** 2, weights=density))
+
+    measured, predicted = map(moments, fl.plot.speeds(observed, axes()).lines[:2])
+    assert predicted[0] == pytest.approx(measured[0], rel=0.005)
+    assert predicted[1] == pytest.approx(measured[1], rel=0.08)
+    assert fl.plot.headways(observed, axes()).lines[-1].get_xdata()[0] == pytest.approx(60, 0.02)
+
+
+def test_show_has_a_panel_for_each_thing_measured(observed):
+    labels = " ".join(
+        ax.get_xlabel() + ax.get_ylabel() for ax in fl.plot.show(observed, Figure()).axes
+    )
+    for words in ("lag (s)", "(rad/s)", "pair", "headway in lane 0 (m)", "speed in", "covariance"):
+        assert words in labels

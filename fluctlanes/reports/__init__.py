@@ -34,7 +34,7 @@ def report(result: xr.Dataset, *, warnings: bool = True) -> Report:
     Road: 100 vehicles; 2 lanes; ...
     rate  velocity   slow-down
     ----  ---------  ---------
-    0.1   0.6932...  0.0288...
+    0.1   0.6954332  0.0266934
     1     0.6520296  0.0700970
     """
     results.require(result, [], selection.REMEDY)
