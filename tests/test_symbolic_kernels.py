@@ -65,6 +65,8 @@ def test_coefficients_equal_quadrature(kernel, shape, end, periodised):
 def test_without_a_closed_form_the_integral_is_left():
     assert fourier_coefficient("(1+s)**-4 * (s < 2)").has(sp.Integral)
     assert fourier_coefficient("(1+s)**-4", periodised=False).has(sp.Integral)
+    area = kernels.Integral(sp.exp(-2 * s), (s, 0, sp.oo))
+    assert float((3 * area).evalf()) == pytest.approx(1.5)
 
 
 @pytest.mark.parametrize("periodised", [True, False])

@@ -45,6 +45,9 @@ class Integral(sp.Integral):
 
     is_number = False
 
+    def _eval_evalf(self, prec: int) -> sp.Expr:
+        return sp.Integral(*self.args)._evalf(prec)
+
 
 def fourier_coefficient(
     kernel: str | sp.Expr = "exponential", *, periodised: bool = True

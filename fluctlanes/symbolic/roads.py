@@ -75,7 +75,7 @@ def linear_system(
     >>> system.states
     [(0,), (1,), (0, 1), (1, 0)]
     >>> system.shares[0]
-    1/(2*(change_time*lambda + 1))
+    1/(2*(lambda*change_time + 1))
     """
     lanes = checks.count("lanes", lanes, 1, MAX_LANES)
     for name, value in rules.items():
