@@ -63,8 +63,9 @@ def test_a_longer_kernel_is_within():
 
 
 def test_runs_are_sized_to_the_precision():
-    for precision in (0.02, 0.002):
-        result = fl.validate(fl.Model(40), seed=1, precision=precision, methods=["linear_sde"])
+    for precision, control in ((0.01, False), (0.001, True)):
+        settings = {"precision": precision, "control": control, "methods": "linear_sde"}
+        result = fl.validate(fl.Model(40), seed=1, **settings)
         reached = (result.slowdown_stderr / result.slowdown).loc[["linear_sde", "particles"]]
         assert ((precision / 4 < reached) & (reached <= precision)).all()
 

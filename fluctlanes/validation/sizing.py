@@ -72,7 +72,7 @@ def plan(job: Simulation, first: xr.Dataset, latest: xr.Dataset) -> tuple[float,
         length, error = _duration(job, latest, dt)
         if not error or _bias(job, dt, default, controlled) <= _BIAS_ALLOWED * max(error, _FINEST):
             return dt, length
-        dt *= 0.9
+        dt = float(f"{0.9 * dt:.2g}")
 
 
 def _bias(job: Simulation, dt: float, default: float, controlled: bool) -> float:
@@ -96,19 +96,29 @@ def _duration(job: Simulation, run: xr.Dataset, dt: float) -> tuple[float, float
     wanted = had * (_relative_error(run) / (_AIM * job.precision)) ** 2
     # A lone mode needs about 2 mixing times / precision²; far more means a slow-down near zero.
     wanted = min(wanted, 20 * memory / job.precision**2 / replicas)
-    if job.reference:
-        noise = np.median(run.spectrum_stderr / np.maximum(run.spectrum, NEGLIGIBLE))
-        cheap = _CHEAP * min(run.sizes["k"], 20) * dt / (model.vehicles * replicas * _effort(model))
-        wanted = max(wanted, min(had * (noise / (2.5 * job.precision)) ** 2, cheap))
+    noise, steps = _detail(job, run)
+    wanted = max(wanted, min(had * (noise / (2.5 * job.precision)) ** 2, steps * dt / replicas))
     shortest = 1.05 * timing.SUFFICIENT * memory / replicas
     length = timing.round_up(max(wanted, shortest, 4 * max(job.measures.get("lags", [0]))))
     return length, _relative_error(run) * math.sqrt(had / length)
 
 
-def _effort(model: Model) -> float:
-    """A vehicle-step's cost, roughly, as a multiple of that in the paper's model."""
-    kernel = 1 if model.kernel == "exponential" else 8 + 6 * model.m
-    return kernel * (1 if road.of(model).plain else 3)
+def _detail(job: Simulation, run: xr.Dataset) -> tuple[float, float]:
+    """The relative error of single modes, and how many steps may go on lowering that alone.
+
+    They are far noisier than the slow-down, and a time correlation has no control variate.
+    """
+    model, spectrum = job.model, np.maximum(run.spectrum, NEGLIGIBLE)
+    # A step's cost, roughly, in vehicle-steps of the paper's model.
+    per_vehicle = (
+        4 if not job.reference else 1 if model.kernel == "exponential" else 8 + 6 * model.m
+    )
+    cost = model.vehicles * per_vehicle * (1 if road.of(model).plain else 3)
+    steps = _CHEAP * min(run.sizes["k"], 20) / cost
+    if "lag" in run.dims:
+        noise = float((run.time_correlation_real_stderr.isel(lag=0) / spectrum).median())
+        return (noise, 4 * steps) if job.reference else (noise / 2, steps)
+    return float((run.spectrum_stderr / spectrum).max()) if job.reference else 0.0, steps
 
 
 def finish(job: Simulation, first: xr.Dataset) -> tuple[xr.Dataset, list[str]]:
