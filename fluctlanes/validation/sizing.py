@@ -22,7 +22,7 @@ _AIM = 0.8  # of the precision, since the pilot's own error is uncertain
 _BIAS = 0.0013  # of the slow-down, the most that was measured at a default step
 _BIAS_ALLOWED = 0.5  # of the standard error
 _FINEST = 2e-5  # a relative error below which the step shrinks no further
-_CHEAP = 1e7  # vehicle-steps that may go on sharpening a mode of the spectrum, for up to 20
+_CHEAP = 4e6  # vehicle-steps that may go on sharpening a mode of the spectrum, for up to 20
 
 
 class Simulation(NamedTuple):
@@ -116,7 +116,7 @@ def _detail(job: Simulation, run: xr.Dataset) -> tuple[float, float]:
     cost = model.vehicles * per_vehicle * (1 if road.of(model).plain else 3)
     steps = _CHEAP * min(run.sizes["k"], 20) / cost
     if "lag" in run.dims:
-        noise = float((run.time_correlation_real_stderr.isel(lag=0) / spectrum).median())
+        noise = float((run.time_correlation_real_stderr.max("lag") / spectrum).median())
         return (noise, 4 * steps) if job.reference else (noise / 2, steps)
     return float((run.spectrum_stderr / spectrum).max()) if job.reference else 0.0, steps
 
