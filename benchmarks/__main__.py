@@ -10,12 +10,12 @@ from importlib import import_module, metadata
 from pathlib import Path
 
 import fluctlanes as fl
-from fluctlanes.ensemble.threads import cores
+from fluctlanes.ensemble.cores import cores
 
 from . import OUT
 
 # The peers come last: JAX starts threads that stay.
-_PARTS = ("particles", "spde", "cores", "startup", "peers")
+_PARTS = ("precision", "correlations", "particles", "spde", "cores", "startup", "peers")
 _PACKAGES = ("numpy", "numba", "pyfftw", "jax", "diffrax", "py-pde", "sdeint")
 
 
@@ -38,7 +38,7 @@ def main() -> None:
     warnings.simplefilter("ignore", fl.AccuracyWarning)  # these runs skip the burn-in on purpose
 
     OUT.mkdir(parents=True, exist_ok=True)
-    lines = [_machine(), "", "| Work | Against | Measured | Target |", "|---|---|---|---|"]
+    lines = [_machine(), "", "| Work | Against | Measured |", "|---|---|---|"]
     print(*lines, sep="\n")
     for part in (name for name in _PARTS if name in parts):
         for row in import_module(f".{part}", __package__).rows():

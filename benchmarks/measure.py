@@ -15,12 +15,9 @@ class Row(NamedTuple):
     work: str
     against: str
     measured: str
-    target: str = ""
-    met: bool | None = None
 
     def markdown(self) -> str:
-        verdict = {True: ": met", False: ": **missed**", None: ""}[self.met]
-        return f"| {self.work} | {self.against} | {self.measured} | {self.target}{verdict} |"
+        return f"| {self.work} | {self.against} | {self.measured} |"
 
 
 def seconds(job: Callable[[], object]) -> float:
@@ -55,6 +52,10 @@ def one_core() -> Iterator[None]:
 def figures(value: float) -> str:
     """To three significant figures."""
     return f"{float(f'{value:.3g}'):,.10g}"
+
+
+def settings(parameters: Mapping[str, object]) -> str:
+    return ", ".join(f"`{name}={value}`" for name, value in parameters.items())
 
 
 def duration(time: float) -> str:

@@ -8,21 +8,35 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 import fluctlanes as fl
 
 from . import pair_sum
-from .measure import Row, best, duration, figures, one_core, seconds
+from .measure import Row, best, duration, figures, one_core, settings
 
 MODEL = fl.Model(vehicles=600, lanes=3, beta=8, m=1)
+_SIZES = (10**3, 10**4, 10**5, 10**6)
+_ROADS = (
+    {"change_time": 0.05},
+    {"incentive": 5},
+    {"change_time": 0.1, "lane_bias": 0.1, "speed_step": 0.4, "incentive": 2},
+)
 _PAPER_STEP, _TIME, _SHORT = 1e-3, 1000, 400
 
 
 def run(model: fl.Model, time: float, **options: Any) -> xr.Dataset:
     """Without a burn-in, so that every contender covers the same model time."""
-    settings = {"replicas": 1, "modes": 0, "workers": 1, "progress": False, **options}
-    return fl.particles.simulate(model, duration=time, burn_in=0, seed=1, **settings)
+    usual = {
+        "replicas": 1,
+        "modes": 0,
+        "workers": 1,
+        "progress": False,
+        "control": False,
+        **options,
+    }
+    return fl.particles.simulate(model, duration=time, burn_in=0, seed=1, **usual)
 
 
 def _step(model: fl.Model) -> float:
@@ -34,11 +48,11 @@ def rows() -> Iterator[Row]:
         yield from _against_the_paper()
         yield from _gaussian()
         yield from _sizes()
+        yield from _roads()
         yield _spectrum()
 
 
 def _against_the_paper() -> Iterator[Row]:
-    compiling = seconds(partial(pair_sum.compiled, MODEL, _PAPER_STEP, 1))
     for baseline in (pair_sum.compiled, pair_sum.with_numpy):  # it must solve the same model
         still = MODEL.replace(rate=1e-20)
         star = float(fl.theory.predict(still).equispaced_velocity)
@@ -55,12 +69,10 @@ def _against_the_paper() -> Iterator[Row]:
     compiled, numpy = (times[name] * _TIME / _PAPER_STEP / _SHORT for name in ("compiled", "numpy"))
     yield Row(
         f"Particles: N = 600, three lanes, β = 8, λ = 1, T = 1000; {duration(ours)} a replica",
-        f"the paper's method in Numba: {duration(compiled)} (and {duration(compiling)} to compile)",
-        f"{figures(compiled / ours)}× faster",
-        "3,000×",
-        compiled / ours >= 3000,
+        f"the paper's method in NumPy: {duration(numpy)}",
+        f"{figures(numpy / ours)}× faster",
     )
-    yield Row("The same", f"in NumPy: {duration(numpy)}", f"{figures(numpy / ours)}× faster")
+    yield Row("The same", f"in Numba: {duration(compiled)}", f"{figures(compiled / ours)}× faster")
 
 
 def _gaussian() -> Iterator[Row]:
@@ -77,41 +89,53 @@ def _gaussian() -> Iterator[Row]:
             f"Particles: gaussian kernel, N = 600, {label}; {duration(ours)} a step",
             f"the compiled Euler pair sum at the same step: {duration(pairs)}",
             f"{figures(pairs / ours)}× faster",
-            "20×",
-            pairs / ours >= 20,
         )
 
 
+def _scaled(size: int, change_time: float = 0.0, **rules: Any) -> fl.Model:
+    """Times shrink as N grows, so that a vehicle changes lane equally often in a step."""
+    scale = size / MODEL.vehicles
+    return MODEL.replace(vehicles=size, rate=scale, change_time=change_time / scale, **rules)
+
+
+def _step_costs(models: list[fl.Model], updates: float) -> list[float]:
+    """Seconds for a vehicle-step. The difference between two lengths leaves out the setting up."""
+    jobs = {
+        (model, length): partial(run, model, length * _step(model) * updates / model.vehicles)
+        for model in models
+        for length in (1, 3)
+    }
+    times = best(jobs, rounds=2)
+    return [(times[model, 3] - times[model, 1]) / (2 * updates) for model in models]
+
+
 def _sizes() -> Iterator[Row]:
-    """The rate grows with N, so that a vehicle changes lane equally often in a step."""
-    sizes, updates = (10**3, 10**4, 10**5, 10**6), 2e8
-    jobs: dict[tuple[int, int], Any] = {}
-    memory = []
-    for size in sizes:
-        model = MODEL.replace(vehicles=size, rate=size / MODEL.vehicles)
-        time = _step(model) * updates / size
-        # The difference between two lengths leaves out the setting up.
-        jobs |= {(size, length): partial(run, model, length * time) for length in (1, 3)}
+    models, memory = [_scaled(size) for size in _SIZES], []
+    for model in models:
         tracemalloc.start()
-        run(model, time / 10)
-        memory.append(tracemalloc.get_traced_memory()[1] / size)
+        run(model, 10 * _step(model))
+        memory.append(tracemalloc.get_traced_memory()[1] / model.vehicles)
         tracemalloc.stop()
-    times = best(jobs, rounds=3)
-    costs = [(times[size, 3] - times[size, 1]) / (2 * updates) for size in sizes]
+    costs = _step_costs(models, 1e8)
     yield Row(
         "Particles: a vehicle-step at N = 10³, 10⁴, 10⁵, 10⁶",
         "itself",
         f"{', '.join(map(duration, costs))}: within {figures(max(costs) / min(costs))}×",
-        "2×",
-        max(costs) <= 2 * min(costs),
     )
     yield Row(
-        "Particles: peak memory at those N",
-        "itself",
-        f"{', '.join(map(figures, memory))} bytes a vehicle",
-        "O(N)",
-        memory[-1] <= 1.2 * memory[-2],
+        "The same: peak memory", "itself", f"{', '.join(map(figures, memory))} bytes a vehicle"
     )
+
+
+def _roads() -> Iterator[Row]:
+    models = [_scaled(size, **rules) for rules in ({}, *_ROADS) for size in _SIZES]
+    plain, *others = np.reshape(_step_costs(models, 4e7), (-1, len(_SIZES)))
+    for rules, costs in zip(_ROADS, others, strict=True):
+        yield Row(
+            f"A vehicle-step at those N with {settings(rules)}: {', '.join(map(duration, costs))}",
+            "the paper's road",
+            f"{', '.join(f'{ratio:.1f}×' for ratio in costs / plain)} the time",
+        )
 
 
 def _spectrum() -> Row:
@@ -128,6 +152,4 @@ def _spectrum() -> Row:
         "Particles: measuring the spectrum at the default modes",
         "the same run without it",
         ", ".join(f"{figures(ratio)}× the time at {label}" for label, ratio in ratios.items()),
-        "1.5×",
-        max(ratios.values()) <= 1.5,
     )

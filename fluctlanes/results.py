@@ -138,9 +138,15 @@ def dataset(
 ) -> xr.Dataset:
     """Label the variables, record how they were made, and issue each note as a warning."""
     star = linear.equispaced_velocity(model)
-    result = xr.Dataset({"equispaced_velocity": star, **variables}, coords)
-    unlabelled = [dim for dim in _COUNTED if dim in result.dims and dim not in result.coords]
-    result = result.assign_coords({dim: np.arange(result.sizes[dim]) for dim in unlabelled})
+    sizes = {
+        dim: size
+        for dims, values in (v for v in variables.values() if isinstance(v, tuple))
+        for dim, size in zip(
+            [dims] if isinstance(dims, str) else dims, np.shape(values), strict=True
+        )
+    }
+    counted = {dim: np.arange(sizes[dim]) for dim in _COUNTED if dim in sizes}
+    result = xr.Dataset({"equispaced_velocity": star, **variables}, {**counted, **(coords or {})})
     for name, variable in result.variables.items():
         quantity = str(name).removesuffix("_stderr")
         if quantity in MEANINGS:

@@ -103,7 +103,8 @@ def dispersion(model: Model, *, modes: int | None = None) -> xr.Dataset:
         ``vehicle_wave_speed`` (k), which is higher because a vehicle does not slow itself.
         Lane mode 0 is the total density, and lane mode a varies across the road as
         cos(πa(lane + ½)/L). On a road other than the paper's, ``lane_mode`` counts the waves at
-        each k from the least damped, one for each state, and each has its own speeds.
+        each k from the least damped, one for each state, and each has its own speeds; at k = 0
+        those are group speeds.
 
     Examples
     --------

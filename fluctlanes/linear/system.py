@@ -78,7 +78,8 @@ def waves(model: Model, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     values, nonzero = rates(k), np.where(k == 0, 1e-4, k)
     growth = values.real.copy()
-    values[:, k == 0] = rates(nonzero[k == 0])  # a speed at k = 0 is its limit
+    # At k = 0 it is the group speed, since a cycle of moves can oscillate without travelling.
+    values[:, k == 0] = rates(2 * nonzero[k == 0]) - rates(nonzero[k == 0])
     return growth, mean_speed(model) - values.imag / nonzero
 
 

@@ -11,6 +11,7 @@ from ... import road as roads
 from ...ensemble import statistics
 from ...ensemble.jit import inlined, vectorised
 from ...results import Variables
+from .. import steps
 from ..plan import Plan
 from ..snapshots import Snapshots
 from . import amplitudes, base
@@ -48,7 +49,9 @@ class Spectra(base.Observer):
         self.cost = (
             6 + passes * amplitudes.cost(plan.modes) + road.states**2 * size / model.vehicles
         )
-        self.look_for(0.1, control)
+        if not control:  # whose snapshots it would share
+            self.cost += steps.snapshot_cost(model, plan.method)
+        self.look_for(0.08 if plan.modes else 0.02, control)
 
     def new_scratch(self) -> Scratch:
         road, (lanes, _, size) = roads.of(self.plan.model), self._products.shape[2:]
