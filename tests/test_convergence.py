@@ -1,4 +1,4 @@
-"""The order of each scheme for the particles, the bias of the default steps, and the check of the step."""
+"""The order of each particle scheme, the bias of its default step, and the check of the step."""
 
 import numpy as np
 import pytest

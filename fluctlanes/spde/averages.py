@@ -74,11 +74,23 @@ def plain(equations: Equations, moments: Moments, known_shares: bool = False) ->
     return Sums(values, _in_lanes(model, moments.covariance))
 
 
-def controlled(equations: Equations, moments: Moments, theory: Model | None = None) -> Sums:
+def dampings(model: Model) -> tuple[float, ...]:
+    """How fast, beside the lanes' mixing, G may take the total density's waves to be damped.
+
+    Cancelling those slow waves in full adds the noise of sampling them. That can pay only where
+    lane changes drive them, which they do not on the paper's road.
+    """
+    return (1.0,) if road.of(model).plain else (1.0, 0.003)
+
+
+def controlled(
+    equations: Equations, moments: Moments, damping: float, theory: Model | None = None
+) -> Sums:
     """Each average F, as F + 𝓛G. The mean is the same whichever `theory` G is built from.
 
     G is linear in d_0 and in d dᴴ, and so 𝓛G is in their rates of change. One correction of the
     covariance thus serves every mean and spectrum, as `linear.control` does one by one.
+    `damping` is one of `dampings`.
     """
     model, theory = equations.model, theory or equations.model
     values, covariance = plain(equations, moments)
@@ -89,7 +101,7 @@ def controlled(equations: Equations, moments: Moments, theory: Model | None = No
     for rows in _groups(moments):
         turning = drift @ _unpacked(moments.covariance[rows])
         rates = turning + lyapunov.adjoint(turning) + _unpacked(moments.forced[rows])
-        change = _relaxed(theory, rates + source[rows, :, None])
+        change = _relaxed(theory, rates + source[rows, :, None], damping)
         values[rows] += means.resolved(theory, _scale(model) * change)
         covariance[rows] += _in_lanes(model, np.moveaxis(change.real + change.imag, -3, -1))
     return Sums(values, covariance)
@@ -114,10 +126,10 @@ def _variance_control(model: Model) -> np.ndarray:
     return -channels(model).weights(len(slopes)) @ slopes @ inverse
 
 
-def _relaxed(model: Model, rates: np.ndarray) -> np.ndarray:
+def _relaxed(model: Model, rates: np.ndarray, damping: float) -> np.ndarray:
     """How far a covariance (..., k, a, b) that changes at these rates has yet to go, in theory."""
     k = np.arange(rates.shape[-3])
     if road.of(model).plain:  # here the equation is its own adjoint
         return linear.control.quadratic_form(model, k, rates)
-    drift = linear.system.pinned_drift(model, k, 1 / linear.mixing_time(model))
+    drift = linear.system.pinned_drift(model, k, damping / linear.mixing_time(model))
     return lyapunov.stationary(drift, rates)

@@ -12,7 +12,7 @@ from .. import road
 from ..errors import UnstableError
 from . import layout, observers, scheme, start
 from .engine import Engine, Noise
-from .equations import Equations, default_modes
+from .equations import Equations, stable_modes
 from .lags import Lagged
 from .loops import Snapshots
 from .observers import CrossModes, Extremes, Frames, Moments, Observer
@@ -126,7 +126,7 @@ def _check(plan: Plan, states: np.ndarray, ages: np.ndarray) -> None:
 
 
 def _diverged(equations: Equations, time: float, dt: float) -> UnstableError:
-    safe = default_modes(equations.model)
+    safe = stable_modes(equations.model)
     if equations.linear:
         remedy = "Some modes grow (see theory.dispersion): run for a shorter time, or lower dt."
     elif not equations.noise:

@@ -63,9 +63,24 @@ class Equations(NamedTuple):
         return linear.drift(self.model, np.arange(self.modes + 1), self.frame_speed())
 
 
-def default_modes(model: Model) -> int:
-    """The cutoff of the noisy equations."""
-    return results.default_modes(model)
+def fragility(model: Model) -> float:
+    """From 0 to 1: how much more readily a dip below zero deepens than on the paper's road.
+
+    There, lane changes fill a dip at once. They do so late if vehicles linger astride, at a rate
+    that saturates if one vehicle ahead is enough to change a driver's mind, and in the wrong place
+    if the lanes slide past one another. The factors were fitted to long runs.
+    """
+    described, flow = road.of(model), road.uniform_flow(model)
+    swayed = 2 * np.abs(described.sensing).max(initial=0) + np.ptp(flow.speeds) / 2
+    contact, astride = linear.contact(model) * linear.peak(model), flow.shares[model.lanes :].sum()
+    return min(1.0, float(5 * astride + swayed * contact)) * described.mixes
+
+
+def stable_modes(model: Model) -> int:
+    """The default cutoff of the nonlinear equations: n/2, or about half that on a fragile road."""
+    reach = model.m / linear.peak(model)
+    lowest = 1 - 0.5 * min(1, 2 / reach) if reach > 0.5 else 0.4
+    return max(1, round(results.default_modes(model) * (1 - fragility(model) * (1 - lowest))))
 
 
 class Channels(NamedTuple):

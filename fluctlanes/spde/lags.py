@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from .. import linear, road
-from ..ensemble.jit import vectorised
+from ..ensemble.jit import inlined, vectorised
 from . import observers, scheme
 from .layout import Layout
 from .loops import Snapshots
@@ -78,7 +78,7 @@ class Lagged:
         return phase.T[:, None]
 
 
-@vectorised
+@inlined
 def _expect(
     ahead: np.ndarray, used: np.ndarray, state: np.ndarray, force: np.ndarray, out: np.ndarray
 ) -> None:

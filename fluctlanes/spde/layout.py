@@ -8,6 +8,8 @@ own; on any other, it holds the states, in one block.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +18,7 @@ from scipy.linalg import block_diag
 
 from .. import linear, road
 from ..linear import comb
+from ..model import Model
 from . import pointwise
 from .equations import Equations, channels
 from .pointwise import Recipe
@@ -32,6 +35,8 @@ class Layout(NamedTuple):
     variance: np.ndarray  # of du/√dt in uniform flow, as (block, row, column)
     carried: np.ndarray  # (block, row, column): the kicks' share of its root
     recipe: Recipe
+    # From a covariance of u as (k, a, b), what it adds to the mean flux of each informed move
+    bend: Callable[[np.ndarray], np.ndarray] = lambda covariance: np.zeros(0)
 
 
 def of(equations: Equations, points: int, general: bool = False) -> Layout:
@@ -39,13 +44,11 @@ def of(equations: Equations, points: int, general: bool = False) -> Layout:
     plain = road.of(equations.model).plain and not general
     layout = (_in_lane_modes if plain else _in_states)(equations, points)
     if equations.exact:  # nothing to multiply
-        layout = layout._replace(
-            factors=0 * layout.factors, force=0 * layout.force, recipe=_recipe(pointwise.NOTHING)
-        )
+        factors, force = layout.factors[:, :, :0], layout.force[..., :0]
+        layout = layout._replace(factors=factors, force=force, recipe=_recipe(pointwise.NOTHING))
     if equations.exact or not equations.noisy:
-        layout = layout._replace(
-            middles=0 * layout.middles, kicks=0 * layout.kicks, carried=0 * layout.carried
-        )
+        middles, kicks = layout.middles[:, :, :0], layout.kicks[..., :0]
+        layout = layout._replace(middles=middles, kicks=kicks, carried=layout.carried[..., :0])
     return layout
 
 
@@ -125,7 +128,19 @@ def _in_states(equations: Equations, points: int) -> Layout:
         _variance(equations)[None],
         (jumps.T * np.sqrt(strengths))[None],
         recipe._replace(second=described.states),
+        partial(_bend, model, informed),
     )
+
+
+def _bend(model: Model, moves: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    described, flow = road.of(model), road.uniform_flow(model)
+    k, sources = np.arange(len(covariance)), described.source[moves]
+    sensing = -linear.coefficients(model, k)[:, None, None] * described.sensing[moves]
+    with_z = sensing @ covariance * np.where(k, 2, 1)[:, None, None]  # (k, move, state)
+    mixed = with_z[:, np.arange(moves.size), sources].sum(0).real
+    squared = (with_z * sensing.conj()).sum((0, 2)).real
+    curved = flow.curvature[moves] * flow.shares[sources] * squared / 2
+    return described.rates[moves] * (flow.slope[moves] * mixed + curved)
 
 
 def _independent(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

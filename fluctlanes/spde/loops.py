@@ -17,7 +17,8 @@ from . import pointwise
 from .noise import expand
 from .pointwise import Recipe
 
-PREDICT, SPREAD, CORRECT, LOAD, SHOW_FORCE, SHOW_PROBED = range(6)
+# NumPy's integers, as Numba would compile a function again for each of Python's.
+PREDICT, SPREAD, CORRECT, LOAD, SHOW_FORCE, SHOW_PROBED = np.arange(6)
 
 
 class Program(NamedTuple):
@@ -30,6 +31,7 @@ class Program(NamedTuple):
     links: np.ndarray  # (term, 3): row, source, and whether to overwrite the row
     coefficients: np.ndarray  # (term, 2, k)
     stages: np.ndarray  # the first term of each
+    offsets: np.ndarray  # added to each informed move's flux, for its noise, but not in a probe
     states: int
     inward: int
     outward: int
@@ -117,7 +119,14 @@ def _evaluate(
         _interleave(real[modes:size], imag[modes:size], space.waves[r])
         _interleave(real[:modes], imag[:modes], space.waves[r, negative:])
     transform(space.plans[0, 0], space.plans[0, 1], space.plans[0, 2])
-    pointwise.evaluate(recipe, space.given, space.kicks, space.result, space.variances, space.work)
+    given, kicks, result = space.given, space.kicks, space.result
+    if recipe.kind == pointwise.TWO_LANES:
+        pointwise.two_lanes(recipe, given, kicks, result, space.variances)
+    elif recipe.kind == pointwise.ANY_ROAD:
+        offsets = program.offsets[: recipe.informed * (target == program.states + program.inward)]
+        pointwise.any_road(recipe, offsets, given, kicks, result, space.variances, space.work)
+    else:
+        pointwise.about_comb(recipe, given, kicks, result)
     transform(space.plans[1, 0], space.plans[1, 1], space.plans[1, 2])
     for r in range(program.outward):
         real, imag = space.rows[target + r, 0], space.rows[target + r, 1]
@@ -125,7 +134,7 @@ def _evaluate(
         _separate(space.answer[r, negative:], real[:modes], imag[:modes])
 
 
-@vectorised
+@inlined
 def _part(rows: np.ndarray, first: np.ndarray, second: np.ndarray) -> None:
     """The two replicas' modes, each as (state, k)."""
     modes = first.shape[1] - 1
@@ -180,6 +189,8 @@ def advance(
     state = extra + program.extras
     for pair in range(len(held)):
         if fresh:  # as if the step before had predicted the state exactly
+            rows[:] = 0
+            space.kicks[:] = 0
             _copy_rows(held[pair, :states], rows[state:])
             _apply(program, LOAD, rows)
             _evaluate(program, recipe, space, transform, modes, kept)
@@ -187,7 +198,7 @@ def advance(
         else:
             _copy_rows(held[pair], rows)
 
-        mark, one, other = 0, 2 * pair, 2 * pair + 1
+        mark, one, other = int(np.int64(0)), 2 * pair, 2 * pair + 1
         for step in range(marks[-1] + 1):
             if step == marks[-1]:
                 _copy_rows(rows[:kept], held[pair])
@@ -201,13 +212,12 @@ def advance(
 
             if step == marks[mark]:
                 _apply(program, CORRECT, rows)
-                _part(rows[state + states :], out.state[one, mark], out.state[other, mark])
                 if probes[mark]:
                     _apply(program, LOAD, rows)
                     _evaluate(program, recipe, space, transform, modes, probed)
-                if program.outward:
-                    _apply(program, SHOW_PROBED if probes[mark] else SHOW_FORCE, rows)
-                    _part(rows[state + 2 * states :], out.force[one, mark], out.force[other, mark])
+                _apply(program, SHOW_PROBED if probes[mark] else SHOW_FORCE, rows)
+                for row, shown in ((state + states, out.state), (state + 2 * states, out.force)):
+                    _part(rows[row:], shown[one, mark], shown[other, mark])
                 _survey(space.variances, out, one, mark)
                 mark += 1
             _apply(program, PREDICT, rows)

@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import road
 from ..ensemble import statistics
-from ..ensemble.jit import vectorised
+from ..ensemble.jit import inlined, vectorised
 from ..linear import comb
 from .equations import channels
 from .loops import Snapshots
@@ -84,7 +84,7 @@ class Moments(Samples):
         _add_moments(seen, self._weights(steps), block_of(self._plan, steps), *sums)
 
 
-@vectorised
+@inlined
 def _add_product(weight: float, x: np.ndarray, y: np.ndarray, out: np.ndarray) -> None:
     """Add the real and the imaginary part of x conj(y)."""
     for k in range(out.size):

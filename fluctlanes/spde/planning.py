@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import checks, linear, observables, road
+from .. import checks, linear, observables, results, road
 from ..ensemble import continuation, statistics, timing
 from ..errors import InputError
 from ..linear import comb
 from ..model import Model, check_model
-from . import lags, start, step_size
-from .equations import Equations, default_modes
+from . import lags, resolution, start, step_size
+from .equations import Equations, stable_modes
 from .plan import Plan
 
-_LONG = 2  # times the default step, beyond which the bias is no longer small
+_LONG = 2  # times the step that suits a model, beyond which the bias is no longer small
 
 
 class Options(NamedTuple):
@@ -49,7 +49,8 @@ def equations(
     if on_comb:
         comb.teeth(model)
     if modes is None:
-        modes = default_modes(model) if noise else 1
+        modes = results.default_modes(model) if linear else stable_modes(model)
+        modes = modes if noise else resolution.MODES
         if modes > checks.MAX_MODES:
             raise InputError(
                 f"With {model.vehicles:,} vehicles the default cutoff is {modes:,} modes; the "
@@ -98,7 +99,7 @@ def plan(equations: Equations, options: Options, dt: float | None) -> Plan:
         and schedule.dt > _LONG * usual
     ):
         note = (
-            f"dt = {schedule.dt:.3g} is over twice the default, {usual:g}, so its bias may exceed "
+            f"dt = {schedule.dt:.3g} is over twice what suits this model, {usual:g}, so its bias may exceed "
             "the error bars. Measure it with check_step=True, or leave dt out."
         )
         begin = dataclasses.replace(begin, notes=(*begin.notes, note))
@@ -114,7 +115,7 @@ def plan(equations: Equations, options: Options, dt: float | None) -> Plan:
         stationary,
         control,
         step_size.is_long(equations, schedule.dt),
-        step_size.stride(equations, schedule, stationary, blocks),
+        step_size.stride(equations, schedule, stationary, control, blocks),
     )
 
 

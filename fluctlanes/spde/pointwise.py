@@ -1,7 +1,8 @@
 """The compiled work on the grid: the nonlinear terms, and the noise.
 
 Each function reads the rows `given` and writes the rows `result`, first the drift's and then the
-noise's. A row holds two replicas, point by point.
+noise's. A row holds two replicas, point by point. `variances` gets each channel's, negative where
+it had to be clipped.
 """
 
 from __future__ import annotations
@@ -9,6 +10,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from .. import road
@@ -46,14 +48,15 @@ def _exp(x: float) -> float:
     return series
 
 
-_willingness = inlined(road.willingness)
+# Never compiled by itself: a cached signature could not name the function that it is passed.
+_willingness = numba.njit(inline="always")(road.willingness)
 
 
 @inlined
-def _two_lanes(
+def two_lanes(
     recipe: Recipe, given: np.ndarray, kicks: np.ndarray, result: np.ndarray, variances: np.ndarray
 ) -> None:
-    """`_any_road` for the paper's two lanes, with their mixing done by hand."""
+    """`any_road` for the paper's two lanes, with their mixing done by hand."""
     root, rate = math.sqrt(0.5), recipe.moves[0, 0]
     total, difference = given[0], given[1]
     other_total, other_difference = given[recipe.second], given[recipe.second + 1]
@@ -84,8 +87,9 @@ def _mix(matrix: np.ndarray, rows: np.ndarray, result: np.ndarray) -> None:
 
 
 @inlined
-def _any_road(
+def any_road(
     recipe: Recipe,
+    offsets: np.ndarray,
     given: np.ndarray,
     kicks: np.ndarray,
     result: np.ndarray,
@@ -112,9 +116,9 @@ def _any_road(
         rate, share, lure, usual, slope = recipe.moves[t]
         density, out = fields[changes + informed + recipe.sources[t]], fluxes[t]
         if informed:
-            change = fields[count - informed + t]
+            change, offset = fields[count - informed + t], offsets[t] if offsets.size else 0.0
             for i in range(out.size):
-                out[i] = rate * (share + density[i]) * _willingness(lure + change[i], _exp)
+                out[i] = rate * (share + density[i]) * _willingness(lure + change[i], _exp) + offset
         else:
             for i in range(out.size):
                 out[i] = rate * usual * (share + density[i])
@@ -132,7 +136,7 @@ def _any_road(
 
 
 @inlined
-def _about_comb(recipe: Recipe, given: np.ndarray, kicks: np.ndarray, result: np.ndarray) -> None:
+def about_comb(recipe: Recipe, given: np.ndarray, kicks: np.ndarray, result: np.ndarray) -> None:
     density, slowing, amplitude = recipe.profiles[0], recipe.profiles[1], recipe.profiles[2]
     for a in range(recipe.states):
         first, second, out = given[a], given[recipe.second + a], result[a]
@@ -142,21 +146,3 @@ def _about_comb(recipe: Recipe, given: np.ndarray, kicks: np.ndarray, result: np
         kick, out = kicks[c], result[recipe.states + c]
         for i in range(out.size):
             out[i] = amplitude[i] * kick[i]
-
-
-@inlined
-def evaluate(
-    recipe: Recipe,
-    given: np.ndarray,
-    kicks: np.ndarray,
-    result: np.ndarray,
-    variances: np.ndarray,
-    work: np.ndarray,
-) -> None:
-    """`variances` gets each channel's, negative where it had to be clipped."""
-    if recipe.kind == TWO_LANES:
-        _two_lanes(recipe, given, kicks, result, variances)
-    elif recipe.kind == ANY_ROAD:
-        _any_road(recipe, given, kicks, result, variances, work)
-    else:
-        _about_comb(recipe, given, kicks, result)

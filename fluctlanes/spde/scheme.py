@@ -6,7 +6,9 @@ N' is taken at the prediction and used again as the next step's N, so a step nee
 transforms each way. What is kept is carry = predicted − h φ₂ N, and u' = carry + h φ₂ N'.
 
 The noise's strength is that of the state expected at the middle of the step. It does not depend
-on the step's own noise, so the reading is Itô's.
+on the step's own noise, so the reading is Itô's. Where the noise changes its own strength, that
+would lose half a step's worth of skewness, so half of the last step's noise stands in. That
+makes the state there too variable, and what this adds to an informed move's flux is taken off.
 """
 
 from __future__ import annotations
@@ -27,23 +29,27 @@ def program(layout: Layout, dt: float) -> Program:
     parts = _exponentials(dt * layout.drift, np.array([1, 0.5]), 2)
     (decay, half_decay), (first, half_first), (second, _) = parts
     correct = dt * second @ layout.force
-    kicks, extra = _noise(layout, dt, first)
+    whole, half = covariance(layout, dt, dt / 2)
+    kicks, extra = _noise(layout, dt, first, whole)
+    excess = (1.5**2 - 1) * half_decay @ whole @ lyapunov.adjoint(half_decay) - half
     unit = np.broadcast_to(np.eye(decay.shape[-1]), decay.shape)
 
     counter = itertools.count()
 
-    def rows(matrix: np.ndarray, axis: int) -> np.ndarray:
-        """Numbers for the matrix's rows or columns, as (block, i); −1 for any that is all 0."""
-        used = np.asarray(matrix.any((0, 5 - axis))).T
+    def rows(matrix: np.ndarray, axis: int, sparse: bool = False) -> np.ndarray:
+        """Numbers for the matrix's rows or columns, as (block, i); −1 for one that is left out."""
+        used = np.asarray(matrix.any((0, 5 - axis))).T | (not sparse)
         numbers = np.full(used.shape, -1)
         numbers[used] = list(itertools.islice(counter, used.sum()))
         return numbers.T
 
-    # The order matters: the engine keeps the first three, and moves runs of them as one.
-    carry, factors, middles = rows(unit, 2), rows(layout.factors, 2), rows(layout.middles, 2)
-    forces, noises = rows(layout.force, 3), rows(layout.kicks, 3)
-    probed, _ = rows(layout.force, 3), rows(layout.kicks, 3)
-    extras, state, shown, pushed = rows(extra, 3), rows(unit, 2), rows(unit, 2), rows(unit, 2)
+    # The order matters: the engine keeps the first three, and moves runs of them as one. The grid
+    # has every row even where a weak kernel makes it 0, but some lane modes have no part in noise.
+    modal = decay.shape[1] > 1
+    carry, factors, middles = rows(unit, 2), rows(layout.factors, 2), rows(layout.middles, 2, modal)
+    forces, noises = rows(layout.force, 3), rows(layout.kicks, 3, modal)
+    probed, _ = rows(layout.force, 3), rows(layout.kicks, 3, modal)
+    extras, state, shown, pushed = rows(extra, 3, True), rows(unit, 2), rows(unit, 2), rows(unit, 2)
 
     def show(out: np.ndarray, matrix: np.ndarray, source: np.ndarray) -> list[Product]:
         """From blocks of coordinates over to states."""
@@ -63,6 +69,8 @@ def program(layout: Layout, dt: float) -> Program:
             (factors, layout.factors, state),
             (middles, layout.middles @ half_decay, state),
             (middles, dt * layout.middles @ half_first @ layout.force, forces),
+            (middles, layout.middles @ half_decay @ kicks / 2, noises),
+            (middles, layout.middles @ half_decay @ extra / 2, extras),
         ],
         [(state, unit, carry), (state, correct, forces), *show(shown, unit, state)],  # CORRECT
         [(factors, layout.factors, state), (middles, layout.middles, state)],  # LOAD
@@ -74,6 +82,7 @@ def program(layout: Layout, dt: float) -> Program:
         np.concatenate([links for links, _ in terms]),
         np.concatenate([coefficients for _, coefficients in terms]),
         np.cumsum([0, *(len(links) for links, _ in terms)]),
+        -layout.bend(excess[:, 0]),
         carry.size,
         int((factors >= 0).sum() + (middles >= 0).sum()),
         int((forces >= 0).sum() + (noises >= 0).sum()),
@@ -114,18 +123,19 @@ def mean_step(layout: Layout, times: np.ndarray) -> list[np.ndarray]:
     return _exponentials(layout.drift, times, 1)
 
 
-def covariance(layout: Layout, time: float) -> np.ndarray:
-    """What the noise of uniform flow builds up in this time, under the linear part alone."""
-    return lyapunov.in_time(layout.drift, layout.variance, np.array([time]))[0][0]
+def covariance(layout: Layout, *times: float) -> np.ndarray:
+    """What the noise of uniform flow builds up in each time, under the linear part alone."""
+    return lyapunov.in_time(layout.drift, layout.variance, np.array(times))[0]
 
 
-def _noise(layout: Layout, dt: float, first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _noise(
+    layout: Layout, dt: float, first: np.ndarray, whole: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """What multiplies the grid's noise, and what multiplies further deviates for each mode.
 
     Together they give uniform flow the covariance that the linear part leaves it, at any step.
     """
-    whole = covariance(layout, dt)
-    if whole.shape[-1] == 1 and layout.kicks.any():  # a lone mode needs only the right modulus
+    if whole.shape[-1] == 1 and layout.kicks.size:  # a lone mode needs only the right modulus
         scale = np.sqrt(whole.real / np.where(layout.variance > 0, layout.variance, 1))
         return scale * np.exp(0.5j * dt * layout.drift.imag) * layout.kicks, 0 * whole
     # The grid carries each channel's increment; the rest is independent of those increments.

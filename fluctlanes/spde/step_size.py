@@ -11,7 +11,7 @@ from .. import checks, linear, road
 from ..ensemble.timing import Schedule
 from ..errors import InputError
 from . import layout, scheme
-from .equations import Equations
+from .equations import Equations, fragility
 
 _PROBED = 512  # modes from which the scales are estimated
 
@@ -25,7 +25,7 @@ def _spread(equations: Equations) -> tuple[float, float]:
     parts = layout.of(equations, equations.transform_size())
     k = np.unique(np.geomspace(1, equations.modes + 1, _PROBED).round().astype(int)) - 1
     with np.errstate(all="ignore"):
-        blocks = scheme.covariance(
+        (blocks,) = scheme.covariance(
             parts._replace(drift=parts.drift[k]), 10 * linear.mixing_time(model)
         )
 
@@ -89,21 +89,24 @@ def default_step(equations: Equations, rate: float) -> float:
         # Now and then a lane's density dips below zero, and the dip deepens until the speeds in
         # it rival the mean slowing. The equations recover, but only if the step resolves that.
         burst = np.clip(model.beta / (2 * math.pi * model.lanes), 3 * speed, 5 * speed)
-        dt = min(dt, 0.24 / (equations.modes * burst))
+        dt = min(dt, 0.24 / (equations.modes * burst * (1 + fragility(model) / 2)))
     return float(f"{min(dt, 1e6):.2g}")
 
 
 def resolve(equations: Equations, start: np.ndarray, dt: float | None) -> tuple[float, float]:
-    """The checked step, and the default one."""
+    """The checked step, and the longest that is surely stable and accurate to about 0.1%."""
     rate = explicit_rate(equations, start)
-    default = default_step(equations, rate)
+    default = safe = default_step(equations, rate)
+    if equations.noisy and not equations.linear:
+        # Fast lane changes leave the control so little noise that a far smaller bias would show.
+        default = float(f"{np.clip(0.15 / (_fastest(equations) or 1e-300), safe / 4, safe):.2g}")
     dt = default if dt is None else checks.positive("dt", dt)
     if dt * rate > 2:
         raise InputError(
             f"dt is {dt:g}, which is unstable: with modes = {equations.modes} it must be well "
             f"below {2 / rate:.2g}. Leave it out to get {default:g}."
         )
-    return dt, default
+    return dt, safe
 
 
 def following(equations: Equations, duration: float) -> float:
@@ -111,14 +114,19 @@ def following(equations: Equations, duration: float) -> float:
     return max(0.1 / (_fastest(equations) or 1e-300), duration / 1000)
 
 
-def stride(equations: Equations, schedule: Schedule, stationary: bool, blocks: int) -> int:
+def stride(
+    equations: Equations, schedule: Schedule, stationary: bool, control: bool, blocks: int
+) -> int:
     """Steps between samples: a fraction of the mixing time, and one in every block."""
     if not equations.noisy:
         return 1
     interval = min(0.3 * linear.mixing_time(equations.model), schedule.duration / blocks)
     if not stationary:
         interval = min(interval, following(equations, schedule.duration))
-    return max(1, min(round(interval / schedule.dt), 16))
+    steps = max(1, min(round(interval / schedule.dt), 16))
+    if control:  # a sample costs about a step, and what noise the control leaves is slow
+        steps = min(max(round(1.5 * steps), 8), round(schedule.duration / schedule.dt) // blocks)
+    return max(steps, 1)
 
 
 def fit(schedule: Schedule) -> Schedule:

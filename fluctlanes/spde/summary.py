@@ -20,7 +20,7 @@ CLIPPED_WARNING = 0.01
 class Estimates(NamedTuple):
     variables: results.Variables
     notes: list[str]
-    controlled: bool = False
+    damping: float | None = None  # of the control, if the slow-down used one
 
 
 def estimates(run: Run) -> Estimates:
@@ -28,10 +28,10 @@ def estimates(run: Run) -> Estimates:
     equations, model = plan.equations, plan.equations.model
     if not equations.noise:
         return _mean_field(run)
-    plain, (tail, notes) = _sums(run, False), _tail(equations)
-    chosen, used = plain, False
-    if plan.control:
-        chosen, used = _better(plain, _sums(run, True), time)
+    chosen, used, (tail, notes) = _sums(run, None), None, _tail(equations)
+    for damping in averages.dampings(model) if plan.control else ():
+        chosen, pays = _better(chosen, _sums(run, damping), time)
+        used = damping if pays else used
 
     variables = correlations.variables(run, chosen.covariance, notes)
     if not equations.comb:
@@ -55,10 +55,10 @@ def estimates(run: Run) -> Estimates:
     return Estimates(variables, notes, used)
 
 
-def _sums(run: Run, controlled: bool) -> Sums:
+def _sums(run: Run, damping: float | None) -> Sums:
     equations = run.plan.solved()
-    if controlled:
-        return averages.controlled(equations, run.moments)
+    if damping:
+        return averages.controlled(equations, run.moments, damping)
     known = run.plan.stationary and (equations.linear or road.of(equations.model).plain)
     return averages.plain(equations, run.moments, known)
 
@@ -119,7 +119,7 @@ def _velocities(run: Run, sums: np.ndarray, notes: list[str]) -> results.Variabl
 def _mean_field(run: Run) -> Estimates:
     """A smooth density slows itself, so its lag is behind uniform flow's speed, and not V*."""
     model, notes = run.plan.equations.model, list[str]()
-    lag, share = np.split(_sums(run, False).means.sum((0, 1)) / run.moments.time.sum(), 2)
+    lag, share = np.split(_sums(run, None).means.sum((0, 1)) / run.moments.time.sum(), 2)
     speed = 1 - model.beta / (2 * np.pi * model.lanes)
     variables = {
         "velocity": speed - lag.sum(),
@@ -139,10 +139,10 @@ def _headline(equations: Equations, sums: Sums, time: np.ndarray) -> np.ndarray:
     return sums.means[..., :lanes].sum(-1) + tail[:lanes].sum() * time
 
 
-def change(name: str, run: Run, twin: Run, controlled: bool) -> results.Variables:
+def change(name: str, run: Run, twin: Run, damping: float | None) -> results.Variables:
     """How far the run lies above its twin on the same noise."""
     time, factor = run.moments.time, 4 / 3 if twin.plan.halvings else 1  # Richardson's, at order 2
-    one, other = (_headline(r.plan.solved(), _sums(r, controlled), time) for r in (run, twin))
+    one, other = (_headline(r.plan.solved(), _sums(r, damping), time) for r in (run, twin))
     mean, error = statistics.estimate(factor * (one - other), time)
     return {name: mean, f"{name}_stderr": error if run.plan.equations.noise else 0.0}
 
