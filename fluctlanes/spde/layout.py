@@ -35,8 +35,8 @@ class Layout(NamedTuple):
     variance: np.ndarray  # of du/√dt in uniform flow, as (block, row, column)
     carried: np.ndarray  # (block, row, column): the kicks' share of its root
     recipe: Recipe
-    # From a covariance of u as (k, a, b), what it adds to the mean flux of each informed move
-    bend: Callable[[np.ndarray], np.ndarray] = lambda covariance: np.zeros(0)
+    # From a covariance of u as (k, a, b), each informed move's ⟨density × z⟩ and ⟨z²⟩
+    scatter: Callable[[np.ndarray], np.ndarray] = lambda covariance: np.zeros((0, 2))
 
 
 def of(equations: Equations, points: int, general: bool = False) -> Layout:
@@ -128,19 +128,17 @@ def _in_states(equations: Equations, points: int) -> Layout:
         _variance(equations)[None],
         (jumps.T * np.sqrt(strengths))[None],
         recipe._replace(second=described.states),
-        partial(_bend, model, informed),
+        partial(_scatter, model, informed),
     )
 
 
-def _bend(model: Model, moves: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    described, flow = road.of(model), road.uniform_flow(model)
+def _scatter(model: Model, moves: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    described = road.of(model)
     k, sources = np.arange(len(covariance)), described.source[moves]
     sensing = -linear.coefficients(model, k)[:, None, None] * described.sensing[moves]
     with_z = sensing @ covariance * np.where(k, 2, 1)[:, None, None]  # (k, move, state)
     mixed = with_z[:, np.arange(moves.size), sources].sum(0).real
-    squared = (with_z * sensing.conj()).sum((0, 2)).real
-    curved = flow.curvature[moves] * flow.shares[sources] * squared / 2
-    return described.rates[moves] * (flow.slope[moves] * mixed + curved)
+    return np.column_stack([mixed, (with_z * sensing.conj()).sum((0, 2)).real])
 
 
 def _independent(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

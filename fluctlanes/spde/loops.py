@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..ensemble.jit import inlined, vectorised
+from ..ensemble.jit import inlined, internal, vectorised
 from . import pointwise
 from .noise import expand
 from .pointwise import Recipe
@@ -31,7 +31,7 @@ class Program(NamedTuple):
     links: np.ndarray  # (term, 3): row, source, and whether to overwrite the row
     coefficients: np.ndarray  # (term, 2, k)
     stages: np.ndarray  # the first term of each
-    offsets: np.ndarray  # added to each informed move's flux, for its noise, but not in a probe
+    excess: np.ndarray  # `Layout.scatter` of the step's middle, beyond the true one; not in a probe
     states: int
     inward: int
     outward: int
@@ -64,7 +64,7 @@ class Snapshots(NamedTuple):
     clipped: np.ndarray  # (replica, mark): the share of points where that was negative
 
 
-@vectorised
+@internal
 def _apply(program: Program, stage: int, rows: np.ndarray) -> None:
     for term in range(program.stages[stage], program.stages[stage + 1]):
         row, source = program.links[term, 0], program.links[term, 1]
@@ -106,7 +106,7 @@ def _copy_rows(source: np.ndarray, target: np.ndarray) -> None:
         _copy(source[row, 1], target[row, 1])
 
 
-@vectorised
+@internal
 def _evaluate(
     program: Program, recipe: Recipe, space: Space, transform: Any, modes: int, target: int
 ) -> None:
@@ -123,8 +123,8 @@ def _evaluate(
     if recipe.kind == pointwise.TWO_LANES:
         pointwise.two_lanes(recipe, given, kicks, result, space.variances)
     elif recipe.kind == pointwise.ANY_ROAD:
-        offsets = program.offsets[: recipe.informed * (target == program.states + program.inward)]
-        pointwise.any_road(recipe, offsets, given, kicks, result, space.variances, space.work)
+        excess = program.excess[: recipe.informed * (target == program.states + program.inward)]
+        pointwise.any_road(recipe, excess, given, kicks, result, space.variances, space.work)
     else:
         pointwise.about_comb(recipe, given, kicks, result)
     transform(space.plans[1, 0], space.plans[1, 1], space.plans[1, 2])

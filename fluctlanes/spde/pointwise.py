@@ -17,6 +17,7 @@ from .. import road
 from ..ensemble.jit import inlined
 
 NOTHING, TWO_LANES, ANY_ROAD, COMB = range(4)
+_NUDGE = 0.125  # of z, for the slopes of g in a small correction
 
 
 class Recipe(NamedTuple):
@@ -50,6 +51,11 @@ def _exp(x: float) -> float:
 
 # Never compiled by itself: a cached signature could not name the function that it is passed.
 _willingness = numba.njit(inline="always")(road.willingness)
+
+
+@inlined
+def _g(z: float) -> float:
+    return _willingness(z, _exp)
 
 
 @inlined
@@ -89,7 +95,7 @@ def _mix(matrix: np.ndarray, rows: np.ndarray, result: np.ndarray) -> None:
 @inlined
 def any_road(
     recipe: Recipe,
-    offsets: np.ndarray,
+    excess: np.ndarray,
     given: np.ndarray,
     kicks: np.ndarray,
     result: np.ndarray,
@@ -108,17 +114,22 @@ def any_road(
     for t in range(informed):  # the flux, less the parts that are constant or linear
         rate, share, lure, usual, slope = recipe.moves[t]
         density, change, out = fields[recipe.sources[t]], fields[changes + t], terms[states + t]
+        usual = _g(lure)  # to the last bit, so that uniform flow stays as it is
         for i in range(out.size):
-            extra = _willingness(lure + change[i], _exp) - _willingness(lure, _exp)
+            extra = _g(lure + change[i]) - usual
             out[i] = rate * ((share + density[i]) * extra - share * slope * change[i])
 
     for t in range(len(recipe.moves) if len(recipe.channels) else 0):
         rate, share, lure, usual, slope = recipe.moves[t]
         density, out = fields[changes + informed + recipe.sources[t]], fluxes[t]
         if informed:
-            change, offset = fields[count - informed + t], offsets[t] if offsets.size else 0.0
+            change = fields[count - informed + t]
+            mixed, square = (excess[t, 0], excess[t, 1]) if len(excess) else (0.0, 0.0)
             for i in range(out.size):
-                out[i] = rate * (share + density[i]) * _willingness(lure + change[i], _exp) + offset
+                z = lure + change[i]
+                g, above, below = _g(z), _g(z + _NUDGE), _g(z - _NUDGE)
+                slope, bend = (above - below) / (2 * _NUDGE), (above - 2 * g + below) / _NUDGE**2
+                out[i] = rate * ((share + density[i]) * (g - bend * square / 2) - slope * mixed)
         else:
             for i in range(out.size):
                 out[i] = rate * usual * (share + density[i])

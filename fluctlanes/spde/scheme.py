@@ -82,7 +82,7 @@ def program(layout: Layout, dt: float) -> Program:
         np.concatenate([links for links, _ in terms]),
         np.concatenate([coefficients for _, coefficients in terms]),
         np.cumsum([0, *(len(links) for links, _ in terms)]),
-        -layout.bend(excess[:, 0]),
+        layout.scatter(excess[:, 0]),
         carry.size,
         int((factors >= 0).sum() + (middles >= 0).sum()),
         int((forces >= 0).sum() + (noises >= 0).sum()),

@@ -71,6 +71,14 @@ def _fastest(equations: Equations) -> float:
     return float(np.abs(drift).sum(-1).max())
 
 
+def _wavering(equations: Equations) -> float:
+    """How fast the noise adds to the variance of an informed move's z."""
+    model, sensing = equations.model, road.of(equations.model).sensing
+    kernel = np.abs(linear.coefficients(model, np.arange(equations.modes + 1))) ** 2
+    felt = (sensing @ linear.noise(model) * sensing).sum(1).max(initial=0)
+    return float(8 * np.pi**2 / model.vehicles * felt * kernel.sum())
+
+
 def is_long(equations: Equations, dt: float) -> bool:
     """Whether a wave can forget much in one step, so that the deviates' shape would show."""
     return equations.linear or dt * _fastest(equations) > 0.5
@@ -99,7 +107,8 @@ def resolve(equations: Equations, start: np.ndarray, dt: float | None) -> tuple[
     default = safe = default_step(equations, rate)
     if equations.noisy and not equations.linear:
         # Fast lane changes leave the control so little noise that a far smaller bias would show.
-        default = float(f"{np.clip(0.15 / (_fastest(equations) or 1e-300), safe / 4, safe):.2g}")
+        accurate = 0.15 / (max(_fastest(equations), _wavering(equations)) or 1e-300)
+        default = float(f"{np.clip(accurate, safe / 4, safe):.2g}")
     dt = default if dt is None else checks.positive("dt", dt)
     if dt * rate > 2:
         raise InputError(

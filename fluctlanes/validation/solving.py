@@ -77,8 +77,13 @@ def solve(model: Model, modes: int, options: dict[str, Any], running: dict[str, 
         for method, (job, pilot, _) in waiting.items():
             with guarded(method):
                 keep(method, *sizing.finish(job, pilot))
-    runs = {name: runs[name] for name in order if name in runs}
+    runs = {name: _padded(runs[name], modes) for name in order if name in runs}
     return Solved(runs, status, [note for own in notes.values() for note in own])
+
+
+def _padded(run: xr.Dataset, modes: int) -> xr.Dataset:
+    """On some roads the nonlinear SDE's default cutoff is lower, and it has NaN above that."""
+    return run.reindex(k=range(modes + 1)) if run.sizes["k"] <= modes else run
 
 
 def _given(options: dict[str, Any], *names: str) -> dict[str, Any]:
