@@ -47,12 +47,13 @@ def burst(lags: np.ndarray, spacing: float, longest: float) -> Burst:
     return Burst(times.ravel()[first], origin, bounds, *np.divmod(order, lags.size))
 
 
-def _best_burst(lags: np.ndarray, affordable: float, longest: float) -> Burst:
-    """`affordable` is the mean time between looks that the run can pay for."""
+def _best_burst(lags: np.ndarray, affordable: float, period: float, longest: float) -> Burst:
+    """One that the run can pay for in each `period`, at a look in every `affordable` of time."""
     gaps = np.diff(lags, prepend=0.0)
-    gap = gaps[gaps > 0].min(initial=max(lags[-1], affordable * (not lags[-1])))
+    gap = gaps[gaps > 0].min(initial=lags[-1] or affordable)
     sparse = max(affordable, lags[-1] / _MOST_ORIGINS)
-    shared = burst(lags, gap / max(1, gap // sparse), longest)
+    spacing = gap / max(1, gap // sparse)
+    shared = burst(lags, spacing, min(longest, spacing * period / affordable))
     if shared.offsets.size <= 0.7 * shared.lag.size:
         return shared
     return burst(lags, max(affordable * lags.size, sparse), longest)
@@ -74,20 +75,20 @@ class Delays(base.Observer):
         shape, batch = (model.lanes, plan.modes + 1), base.batch_length(plan)
         each = steps.snapshot_cost(model, plan.method) + amplitudes.cost(plan.modes)
         longest = max(batch / 4, min(2 * self._lags[-1], 0.75 * plan.schedule.duration))
-        self._burst = _best_burst(self._lags, each / (_SHARE * self.pace_beside(control)), longest)
+        allowed = _SHARE * self.pace_beside(control)
+        self._burst = _best_burst(self._lags, each / allowed, max(batch, longest), longest)
         looks, pairs = self._burst.offsets.size, self._burst.lag.size
         self._origins = np.zeros((plan.replicas, self._burst.origin.max() + 1, *shape), complex)
         self._counts = np.zeros((*plan.blocks, self._lags.size))
         self._products = np.zeros((*self._counts.shape, *shape), complex)
         self._constants = roads.of(model).weights, amplitudes.background(model)
 
-        self.cost = looks * each + 0.5 * pairs * shape[0] * shape[1] / model.vehicles
-        self.look_for(_SHARE, control)
-        # A burst starts at any phase of the step, and ends before the next begins.
-        span, dt = float(self._burst.offsets[-1]), plan.schedule.dt
-        self._jitter = min(dt, plan.schedule.duration / 4)
-        self._period = max(self.interval * self.stride, (span + self._jitter) * (1 + 1e-6))
-        self.cost /= looks
+        self.cost = each + 0.5 * pairs / looks * shape[0] * shape[1] / model.vehicles
+        # A burst starts at any phase of the step, and ends before the next begins. Error bars
+        # need one in every other batch at least.
+        self._jitter = min(plan.schedule.dt, plan.schedule.duration / 4)
+        shortest = (float(self._burst.offsets[-1]) + self._jitter) * (1 + 1e-6)
+        self._period = max(min(looks * self.cost / allowed, 2 * batch), shortest)
 
     @property
     def looks(self) -> float:
