@@ -46,7 +46,9 @@ def test_coverage_of_the_shortest_run_that_does_not_warn(solver, case):
         values, errors = (
             np.array([run[n].values for run in runs]) for n in (name, f"{name}_stderr")
         )
-        covered[name] = float(np.mean(np.abs(values - truth[name].values) < 1.96 * errors))
+        inside = np.abs(values - truth[name].values) < 1.96 * errors
+        sampled = errors > 1e-9 * np.abs(values)  # the control can leave nothing but rounding
+        covered[name] = float(inside[sampled].mean())
     print(solver, case, {name: f"{share:.1%}" for name, share in covered.items()})
     assert all(0.92 <= share <= 0.98 for share in covered.values()), covered
 

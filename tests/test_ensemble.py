@@ -269,3 +269,10 @@ def test_only_a_settled_run_is_continued_without_a_burn_in(simulate):
 def test_a_run_of_other_equations_has_not_settled(other):
     earlier = fl.spde.simulate(fl.Model(20), **{"duration": 50, "modes": 5, "seed": 1, **other})
     assert options(fl.spde.simulate(fl.Model(20), initial=earlier, duration=0.1))["burn_in"] >= 3
+
+
+def test_error_bars_allow_for_skewness():
+    """Student's interval alone misses 7.5% of the means of 32 exponential variates."""
+    sums = np.random.default_rng(1).exponential(size=(32, 1, 20_000))
+    mean, error = statistics.estimate(sums, np.ones((32, 1)))
+    assert np.mean(np.abs(mean - 1) < 1.96 * error) == pytest.approx(0.95, abs=0.012)

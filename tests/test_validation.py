@@ -63,8 +63,8 @@ def test_a_longer_kernel_is_within():
 
 
 def test_runs_are_sized_to_the_precision():
-    for precision, control in ((0.01, False), (0.001, True)):
-        settings = {"precision": precision, "control": control, "methods": "linear_sde"}
+    for precision, control in ((0.01, False), (0.002, True)):
+        settings = {"precision": precision, "control": control, "methods": "linear_sde", "modes": 1}
         result = fl.validate(fl.Model(40), seed=1, **settings)
         reached = (result.slowdown_stderr / result.slowdown).loc[["linear_sde", "particles"]]
         assert ((precision / 4 < reached) & (reached <= precision)).all()

@@ -38,7 +38,7 @@ def test_correlations_are_compared():
     """The linear SDE has the theory's decay and speed, and the particles a hole round each."""
     model = fl.Model(40)
     asked = {"lags": [0.1, 0.3, 0.5], "distances": [0, model.alpha / 2, 1], "speeds": "auto"}
-    result = fl.validate(model, seed=1, modes=4, precision=0.004, methods=["linear_sde"], **asked)
+    result = fl.validate(model, seed=1, modes=4, precision=0.003, methods=["linear_sde"], **asked)
     assert result.lag.values.tolist() == asked["lags"]
     waves = fl.theory.dispersion(model, modes=4).sel(lane_mode=1, k=slice(1, None))
     found = result.sel(lane=0, k=slice(1, None))

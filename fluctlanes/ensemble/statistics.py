@@ -47,7 +47,14 @@ def estimate(sums: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndar
         # batches are alike, widen the error as for an autoregressive series.
         alike = (residuals[:, 1:] * residuals[:, :-1]).sum((0, 1)) / squares
         alike = np.where(alike > 0, np.minimum(alike, 0.95), 0.0)
-    return mean, np.where(count > 1, error * np.sqrt((1 + alike) / (1 - alike)), np.inf)
+        longer = (1 + alike) / (1 - alike)
+        # What a control variate leaves comes in bursts, and a short run that meets few has both
+        # a low mean and a small error. Cornish and Fisher's shift of the 2.5% point allows for
+        # that, as far as the skewness is more than chance.
+        skew = np.abs((residuals**2 * residuals).sum((0, 1))) * np.sqrt(count) / squares**1.5
+        skew = np.where(np.isfinite(skew), np.maximum(skew - 1.5 / np.sqrt(count), 0), 0.0)
+        error = error * np.sqrt(longer) * (1 + 0.74 * skew * np.sqrt(longer / count))
+    return mean, np.where(count > 1, error, np.inf)
 
 
 def best_estimate(
