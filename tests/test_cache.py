@@ -11,6 +11,7 @@ import pytest
 from support import unwarned
 
 import fluctlanes as fl
+from fluctlanes.ensemble import jit
 
 HEAD = "from typing import NamedTuple\nfrom fluctlanes.ensemble.jit import compiled, inlined\n"
 SOURCES = {
@@ -75,10 +76,21 @@ def test_a_cache_that_cannot_be_written_is_done_without(run, tmp_path, monkeypat
     assert run("x + 1", "x + 2") == (8, False)
 
 
+def test_the_functions_of_one_factory_are_kept_apart(tmp_path, monkeypatch):
+    def factory(scale):
+        return jit.compiled(lambda x: scale * x)
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    for hits in (0, 1):
+        functions = [factory(2), factory(3)]
+        assert [(f(1), len(f.stats.cache_hits)) for f in functions] == [(2, hits), (3, hits)]
+
+
 JOBS = """[
-    float(solver(fl.Model(8, **model), duration=0.3, burn_in=0.1, replicas=2, seed=1).slowdown)
+    float(solver(fl.Model(8, **model), duration=0.4, replicas=2, seed=1, **more).slowdown)
     for solver in (fl.particles.simulate, fl.spde.simulate)
-    for model in ({}, {"kernel": "gaussian"})
+    for model in ({}, {"kernel": "gaussian"}, {"change_time": 0.1, "incentive": 2})
+    for more in ({"burn_in": 0.1}, {"lags": [0, 0.1], "distances": "auto"})
 ]"""
 
 

@@ -64,6 +64,9 @@ def test_a_read_only_file_needs_force(monkeypatch):
     with pytest.raises(fl.InputError, match=r"read-only.*--force"):
         write("file", "new", lambda: True)
     assert contents() == {"file": "old"}
+    os.link("file", "link")
+    with pytest.raises(fl.InputError, match="has other names"):
+        storage.check_writable(Path("link"))
 
 
 def test_a_pipe_and_impossible_names_are_refused_before_the_run():

@@ -41,8 +41,16 @@ def as_path(path: PathLike) -> Path:
 
 def check_writable(path: Path) -> None:
     """Fail now, rather than after a long run."""
-    with _beside(path) as (_, temporary):
+    with _beside(path) as (target, temporary):
         temporary.write_bytes(b"\0")
+        if old := _status(target):
+            folder, me = target.parent.stat(), temporary.stat().st_uid
+            guarded = folder.st_mode & stat.S_ISVTX and me not in (old.st_uid, folder.st_uid)
+            if (old.st_nlink > 1 or guarded) and not os.access(target, os.W_OK):
+                raise InputError(
+                    f"{path} is read-only, and has other names or another owner, so it cannot be "
+                    "replaced. Choose another path."
+                )
 
 
 @contextlib.contextmanager
