@@ -18,7 +18,7 @@ SOURCES = {
     "toy_constants": "SCALE = 3",
     "toy_types": "class Pair(NamedTuple):\n    a: int\n    b: int",
     "toy_helper": "from toy_constants import SCALE\n"
-    "@inlined\ndef scaled(x):\n    return SCALE * x + 1\ndef unused():\n    return 7",
+    "@inlined\ndef scaled(x):\n    return SCALE * x + 1\ndef a():\n    return 7",
     "toy_loop": "import toy_helper\n@compiled\ndef loop(p):\n    return toy_helper.scaled(p.a)",
 }
 
@@ -46,7 +46,7 @@ def run(tmp_path, monkeypatch):
 
 def test_code_is_compiled_again_just_when_something_in_it_changed(run):
     assert run() == (7, True)
-    assert run("return 7", "return 8") == (7, True)
+    assert run("return 7", "return 8") == (7, True)  # toy_helper.a, which is not p.a
     assert run("x + 1", "x + 2") == (8, False)
     assert run("SCALE = 3", "SCALE = 4") == (10, False)
     assert run("a: int\n    b: int", "b: int\n    a: int") == (22, False)
@@ -105,3 +105,16 @@ def test_a_small_job_gives_the_same_without_the_compiler():
     )
     assert done.returncode == 0 and "RuntimeWarning" not in done.stderr, done.stderr
     assert list(map(float, done.stdout.split())) == pytest.approx(eval(JOBS, {"fl": fl}), rel=1e-6)
+
+
+@pytest.mark.slow
+@unwarned
+def test_a_second_process_compiles_nothing():
+    eval(JOBS, {"fl": fl})
+    code = f"""if True:
+        import fluctlanes as fl, numba.core.event
+        with numba.core.event.install_recorder("numba:compile") as compiled:
+            {JOBS}
+        print(*{{event.data["dispatcher"] for _, event in compiled.buffer}})"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert not done.stdout.strip()

@@ -8,6 +8,7 @@ of all the code and constants that went into it. A file that does not match is c
 from __future__ import annotations
 
 import contextlib
+import dis
 import enum
 import functools
 import hashlib
@@ -95,24 +96,28 @@ def _definition(function: Any) -> tuple[bytes, list[Any]]:
     else:  # its module may register another implementation for compiled code
         with contextlib.suppress(OSError, KeyError):
             parts.append(inspect.getsource(sys.modules[function.__module__]))
-    names = list(dict.fromkeys(_names(function.__code__)))
-    spaces = [function.__globals__]
-    for space in spaces:  # which grows by the modules named, as in `cells.insert`
-        found = {name: space[name] for name in names if name in space}
-        parts.append(found)
-        for value in found.values():
-            own = isinstance(value, ModuleType) and not _in_library(value.__name__)
-            if own and not any(vars(value) is known for known in spaces):
-                spaces.append(vars(value))
     cells = [cell.cell_contents for cell in function.__closure__ or ()]
-    return _hash(_text([function.__code__, function.__defaults__, cells, parts], called)), called
+    scope = function.__globals__ | dict(zip(function.__code__.co_freevars, cells, strict=True))
+    parts += [function.__code__, function.__defaults__, list(_read(function.__code__, scope))]
+    return _hash(_text(parts, called)), called
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
+def _read(code: CodeType, scope: dict[str, Any]) -> Iterator[Any]:
+    """The values that the code takes from outside, by a name or as in `module.name`."""
+    steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+    for place, step in enumerate(steps):
+        if step.opname in ("LOAD_GLOBAL", "LOAD_DEREF") and step.argval in scope:
+            value = scope[step.argval]
+            while isinstance(value, ModuleType) and not _in_library(value.__name__):
+                place += 1
+                if steps[place].opname in ("LOAD_ATTR", "LOAD_METHOD"):
+                    value = getattr(value, steps[place].argval, None)
+                else:  # it goes on under another name
+                    value = [vars(value).get(name) for name in code.co_names]
+            yield value
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _names(constant)
+            yield from _read(constant, scope)
 
 
 def _in_library(module: str) -> bool:
