@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from support import invoke, unwarned
+from support import invoke, options, unwarned
 
 import fluctlanes as fl
 from fluctlanes.cli import recipes
@@ -132,21 +132,23 @@ def test_the_command_keeps_data_beside_pictures_and_reuses_it(tmp_path):
 
 
 @unwarned
-@pytest.mark.parametrize("name", [name for name in recipes.RECIPES if name != "traces"])
-def test_every_recipe_on_a_small_grid(name, tmp_path, monkeypatch):
+@pytest.mark.parametrize("name", ["velocity", "fundamental", "lanes"])
+def test_the_papers_recipes_on_a_small_grid(name, tmp_path, monkeypatch):
     recipe = recipes.RECIPES[name]
-    cheap = {"precision": 0.2} if recipe.solver is fl.validate else {"duration": 2}
+    assert list(recipe.options["duration"]) == recipe.grid["rate"]
+    grid = {key: values[1:3] for key, values in recipe.grid.items()}
+    durations = dict(zip(grid["rate"], (2, 3), strict=True))
     small = recipe._replace(
-        grid={
-            key: values[-2:] if name == "spectra" else values[2:4]
-            for key, values in recipe.grid.items()
-        },
-        options=recipe.options | cheap,
+        grid=grid, options=recipe.options | {"duration": durations, "burn_in": 1}
     )
     monkeypatch.setitem(recipes.RECIPES, name, small)
-    figures(tmp_path, f"--only {name}")
+    assert "too short" in figures(tmp_path, f"--only {name}")
     assert sorted(path.name for path in tmp_path.iterdir()) == [f"{name}.nc", f"{name}.png"]
-    assert (fl.load(tmp_path / f"{name}.nc").point_status == "ok").all()
+    result = fl.load(tmp_path / f"{name}.nc")
+    assert options(result)["grid"] == grid
+    for rate, duration in durations.items():
+        point = result.sel(rate=rate).isel(vehicles=1, missing_dims="ignore")
+        assert f"duration {duration};" in " ".join(fl.report(point).split())
 
 
 def test_a_point_of_a_sweep_is_drawn_like_a_single_result():

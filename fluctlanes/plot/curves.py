@@ -116,9 +116,10 @@ def fundamental_diagram(result: xr.Dataset, ax: Axes | None = None) -> Axes:
             fast[model.replace(rate=MAX_RATE)] = densities
     ax.plot([], color="#555555", lw=1.2, label="theory")
     for model, densities in fast.items():
-        star, predicted, exact = (
-            _predicted(result, "vehicles", counts, name, model)
-            for name in ("equispaced_velocity", "slowdown", "slowdown_fast_limit")
+        names = "equispaced_velocity", "slowdown", "slowdown_fast_limit"
+        theories = [overlay.predicted(model, {"vehicles": count}, modes=0) for count in counts]
+        star, predicted, exact = units.factor(result, "velocity") * np.array(
+            [[theory.get(name, np.nan) for theory in theories] for name in names]
         )
         ax.plot(densities, densities * (star - predicted), **_FAST)
         ax.plot(densities, densities * (star - exact), color="black", **_LIMIT)
@@ -146,14 +147,12 @@ def _curves(result: xr.Dataset, along: str) -> Iterator[tuple[str, xr.Dataset]]:
 
 def _samples(result: xr.Dataset) -> int:
     """The points of a theory's line, which costs more off the paper's road."""
-    return 25 if selection.leaves_plain_road(result) else 60
+    return 25 if selection.leaves_plain_road(result) else 40
 
 
-def _predicted(
-    result: xr.Dataset, name: str, values: np.ndarray, quantity: str, model: Model | None = None
-) -> np.ndarray:
+def _predicted(result: xr.Dataset, name: str, values: np.ndarray, quantity: str) -> np.ndarray:
     """The theory along one parameter, in the result's units. It has no line where it fails."""
-    model = model or style.model_at(result)
+    model = style.model_at(result)
     line = np.full((len(values), *(model.lanes,) * quantity.startswith("lane_")), np.nan)
     for index, value in enumerate(values / units.factor(result, name)):
         line[index] = overlay.predicted(model, {name: value}, modes=0).get(quantity, np.nan)

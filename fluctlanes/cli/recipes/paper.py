@@ -2,43 +2,102 @@
 
 from __future__ import annotations
 
+import json
 import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import xarray as xr
 
 import fluctlanes as fl
 
+from ... import results
 from ...model import Model
 from .recipe import Recipe, on_axes
 
-# With the paper's durations, six replicas give sound error bars down to the slowest of these.
 _RATES = [0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50]
 
+
+def by_rate(
+    solver: Callable[..., xr.Dataset],
+    model: Model,
+    grid: dict[str, list[Any]],
+    *,
+    duration: float | Mapping[float, float],
+    store: object,
+    **options: Any,
+) -> xr.Dataset:
+    """A sweep in which each rate has its own duration, as `point_options` records.
+
+    A point takes less time to run than to write to the store, so that is not used.
+    """
+    parts = []
+    for rate in grid["rate"]:
+        time = duration[rate] if isinstance(duration, Mapping) else duration
+        parts.append(fl.sweep(solver, model, grid | {"rate": [rate]}, duration=time, **options))
+        if not parts[-1].attrs["complete"]:
+            return parts[-1]
+    whole = xr.concat(
+        parts, "rate", data_vars="minimal", coords="minimal", compat="equals", join="exact"
+    )
+    settings = results.options_of(whole)
+    settings["grid"]["rate"] = whole.rate.values.tolist()
+    del settings["duration"]
+    notes = [note for part in parts for note in results.notes_of(part)]
+    return whole.assign_attrs(options=json.dumps(settings), warnings=json.dumps(notes))
+
+
+def _frames(model: Model, **options: Any) -> xr.Dataset:
+    """Only the frames of a run that is too short for its averages, and so none of its warnings."""
+    with results.quietly():
+        run = fl.particles.simulate(model, **options)
+    return run[["equispaced_velocity", "position", "vehicle_lane"]].assign_attrs(warnings="[]")
+
+
+def _each_rate(*durations: float) -> dict[float, float]:
+    return dict(zip(_RATES, durations, strict=True))
+
+
+# The durations give error bars narrower than plain averages over six runs of the paper's length
+# (three, for the fundamental diagram). Slow rates need long runs, for lanes then remember long.
 RECIPES = {
     "traces": Recipe(
-        fl.particles.simulate,
+        _frames,
         Model(vehicles=100, rate=0.5),
         {},
-        {"duration": 10, "save_every": 0.02, "replicas": 64, "modes": 0},
+        {"duration": 10, "save_every": 0.02, "replicas": 1, "modes": 0, "control": False},
         on_axes(fl.plot.traces, (7.0, 4.6)),
     ),
     "velocity": Recipe(
         fl.particles.simulate,
         Model(lanes=2, beta=6, m=1),
         {"vehicles": [20, 50, 100, 200, 400], "rate": _RATES},
-        {"duration": 500, "replicas": 6, "modes": 0},
+        {
+            "duration": _each_rate(2600, 2000, 2000, 1600, 2000, 600, 400, 600, 200),
+            "replicas": 1,
+            "modes": 0,
+        },
         on_axes(fl.plot.velocities),
+        by_rate,
     ),
     "fundamental": Recipe(
         fl.particles.simulate,
         Model(lanes=2, beta0=0.04, alpha=math.pi / 25),
         {"rate": [0, 1, 100], "vehicles": list(range(20, 301, 20))},
-        {"duration": 100, "replicas": 3, "modes": 0},
+        {"duration": {0: 1, 1: 260, 100: 20}, "replicas": 1, "modes": 0},
         on_axes(fl.plot.fundamental_diagram),
+        by_rate,
     ),
     "lanes": Recipe(
         fl.particles.simulate,
         Model(vehicles=600, lanes=3, beta=8, m=1),
         {"rate": _RATES},
-        {"duration": 1000, "replicas": 6, "modes": 0},
+        {
+            "duration": _each_rate(2600, 5000, 4000, 2400, 1600, 900, 800, 500, 600),
+            "replicas": 2,
+            "modes": 0,
+        },
         on_axes(fl.plot.lane_velocities),
+        by_rate,
     ),
 }
