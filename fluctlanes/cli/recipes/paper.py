@@ -93,7 +93,7 @@ RECIPES = {
         Model(vehicles=600, lanes=3, beta=8, m=1),
         {"rate": _RATES},
         {
-            "duration": _each_rate(2600, 5000, 4000, 2400, 1600, 900, 800, 500, 600),
+            "duration": _each_rate(2600, 5000, 4000, 2400, 1600, 900, 1100, 500, 600),
             "replicas": 2,
             "modes": 0,
         },
