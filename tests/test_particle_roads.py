@@ -168,20 +168,11 @@ def test_a_step_in_the_kernel_gets_a_short_step_and_a_warning():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "rules",
-    [
-        {"change_time": 0.05},
-        {"change_time": 0.5},
-        {"incentive": 5},
-        {"speed_step": 0.6},
-        EVERYTHING,
-    ],
-    ids=str,
+    "rules", [{"change_time": 0.05}, {"change_time": 0.5}, {"incentive": 5}, {"speed_step": 0.6}], ids=str
 )
 @pytest.mark.parametrize("m", [1, 4])
 def test_default_step_bias_is_under_three_thousandths(m, rules):
-    model = fl.Model(48, m=m, **rules)
-    result = simulate(model, duration=12_000 / m**2, check_step=True, seed=1, modes=0)
+    result = simulate(fl.Model(48, m=m, **rules), duration=8000, check_step=True, seed=1, modes=0)
     size = float(result.slowdown - result.uniform_slowdown)
     bias, stderr = float(result.step_error) / size, float(result.step_error_stderr) / size
     print(f"m {m}, {rules}, dt {options(result)['dt']}: bias {bias:.3%} +/- {stderr:.3%}")

@@ -147,3 +147,13 @@ def test_an_early_time_does_not_depend_on_a_late_one():
 
 def test_the_mixing_time_survives_a_very_brief_state():
     assert linear.mixing_time(fl.Model(change_time=1e-20)) == pytest.approx(0.5)
+
+
+def test_a_rule_known_only_to_the_road_reaches_the_theory_and_the_particles(monkeypatch):
+    """Drivers who seek the slower lane all end in one lane or the other."""
+    monkeypatch.setattr(road, "rules", lambda model: {"incentive": -model.incentive})
+    model = fl.Model(20, beta=2, m=3, incentive=31.4159)  # which no cache holds from another test
+    with pytest.raises(fl.UnstableError, match="not unique"):
+        fl.theory.predict(model)
+    run = fl.particles.simulate(model, duration=60, burn_in=20, replicas=16, seed=1)
+    assert set(run.final_lane.sum("vehicle").values) <= {0, 1, 19, 20}
