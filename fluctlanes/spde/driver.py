@@ -182,10 +182,10 @@ def _result(
     equations, model = plan.equations, plan.equations.model
     if not measured.any():
         raise KeyboardInterrupt  # still burning in: there is nothing to keep
-    variables, more, damping = summary.estimates(run)
+    variables, more, weights = summary.estimates(run)
     reference = twins.pop("reference", run)
     for name, twin in twins.items():
-        variables |= summary.change(name, reference, twin, damping)
+        variables |= summary.change(name, reference, twin, weights)
     states, coords = summary.states(run)
     coords |= plan.request.coordinates()
     if equations.comb:
@@ -210,7 +210,7 @@ def _result(
     }
     result = results.dataset(
         "spde.simulate", model, recorded, variables | states, coords, notes, complete
-    ).assign_attrs(controlled=int(damping is not None))
+    ).assign_attrs(controlled=int(weights is not None))
     needed = planning.settling_time(equations, plan.start, plan.schedule.dt)
     return continuation.ending(
         plan.schedule, measured, needed if equations.noise else np.inf, result

@@ -99,8 +99,8 @@ def plan(equations: Equations, options: Options, dt: float | None) -> Plan:
         and schedule.dt > _LONG * usual
     ):
         note = (
-            f"dt = {schedule.dt:.3g} is over twice what suits this model, {usual:g}, so its bias may exceed "
-            "the error bars. Measure it with check_step=True, or leave dt out."
+            f"dt = {schedule.dt:.3g} is over twice the {usual:g} that suits this model, so its "
+            "bias may exceed the error bars. Measure it with check_step=True, or leave dt out."
         )
         begin = dataclasses.replace(begin, notes=(*begin.notes, note))
     control = options.control and stationary and not equations.linear and linear.has_theory(model)
@@ -181,7 +181,7 @@ def _check_memory(equations: Equations, options: Options, replicas: int) -> None
     blocks = statistics.blocks_per_replica(replicas)
     runs = 1 + options.check_step + options.check_cutoff
     controlled = options.control and equations.noise and not equations.linear
-    per_block = (1 + controlled) * runs * states**2 + 4 * lanes**2
+    per_block = (1 + controlled) * (runs * states**2 + 3 * lanes**2)
     if equations.comb:
         per_block += 4 * lanes * (3 * size // comb.teeth(model) + 3)
     each = size * (blocks * per_block + 20 * states * runs) + 2 * states * equations.grid_size()

@@ -9,7 +9,7 @@ import numpy as np
 from .. import linear, results, road
 from ..ensemble import statistics, timing
 from ..linear import means
-from . import averages, correlations
+from . import averages, control, correlations
 from .averages import Sums
 from .batch import Run
 from .equations import Equations
@@ -20,7 +20,7 @@ CLIPPED_WARNING = 0.01
 class Estimates(NamedTuple):
     variables: results.Variables
     notes: list[str]
-    damping: float | None = None  # of the control, if the slow-down used one
+    weights: np.ndarray | None = None  # of the control, if the slow-down used one
 
 
 def estimates(run: Run) -> Estimates:
@@ -28,11 +28,7 @@ def estimates(run: Run) -> Estimates:
     equations, model = plan.equations, plan.equations.model
     if not equations.noise:
         return _mean_field(run)
-    chosen, used, (tail, notes) = _sums(run, None), None, _tail(equations)
-    for damping in averages.dampings(model) if plan.control else ():
-        chosen, pays = _better(chosen, _sums(run, damping), time)
-        used = damping if pays else used
-
+    (chosen, weights), (tail, notes) = _best(run), _tail(equations)
     variables = correlations.variables(run, chosen.covariance, notes)
     if not equations.comb:
         variables |= _velocities(run, chosen.means + tail * time[..., None], notes)
@@ -41,7 +37,7 @@ def estimates(run: Run) -> Estimates:
     mean, error = statistics.estimate(_headline(equations, chosen, time), time)
     mean = mean - (0 if equations.comb else linear.uniform_slowdown(model))
     precision = float(error / abs(mean)) if mean else 0.0
-    fresh = not (plan.start.settled or used)  # the control takes out what is left of the start
+    fresh = not plan.start.settled and weights is None  # the control cancels the start's trace
     notes += timing.run_notes(model, plan.schedule, time.sum(1), precision, fresh)
 
     share, error = statistics.estimate(run.moments.clipped, time)
@@ -52,28 +48,53 @@ def estimates(run: Run) -> Estimates:
             f"is near the end of its validity. Lower modes (now {equations.modes}), or trust the "
             "particles."
         )
-    return Estimates(variables, notes, used)
+    return Estimates(variables, notes, weights)
 
 
-def _sums(run: Run, damping: float | None) -> Sums:
+def _plain(run: Run) -> Sums:
     equations = run.plan.solved()
-    if damping:
-        return averages.controlled(equations, run.moments, damping)
     known = run.plan.stationary and (equations.linear or road.of(equations.model).plain)
     return averages.plain(equations, run.moments, known)
 
 
-def _better(plain: Sums, controlled: Sums, time: np.ndarray) -> tuple[Sums, bool]:
-    """One choice for all lanes' means, and one for each k, so that sums over lanes stay true."""
-    lanes = plain.covariance.shape[2]
+def _best(run: Run) -> tuple[Sums, np.ndarray | None]:
+    """With the control where it pays, and its weights if the slow-down is among those.
 
-    def pays(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-        return statistics.best_estimate(one, other, time)[2]
+    There is one choice for all lanes' means, and one for each k, so that sums over lanes stay true.
+    """
+    plain, time, lanes = _plain(run), run.moments.time, run.plan.equations.model.lanes
+    if not run.plan.control:
+        return plain, None
+    found = control.controls(run.plan.equations, run.moments)
+    base = averages.plain(run.plan.equations, run.moments).means
 
-    used = bool(pays(*(sums.means[..., :lanes].sum(-1) for sums in (plain, controlled))))
-    each = pays(*(np.trace(sums.covariance, 0, 2, 3) for sums in (plain, controlled)))
-    np.copyto(plain.covariance, controlled.covariance, where=each)
-    return Sums(controlled.means if used else plain.means, plain.covariance), used
+    def lag(sums: np.ndarray) -> np.ndarray:
+        return sums[..., :lanes].sum(-1)
+
+    def power(sums: np.ndarray) -> np.ndarray:
+        return np.trace(sums, 0, 2, 3)
+
+    powers = [power(each.covariance) for each in found.waves]
+    change = found.covariance(control.fitted(power(plain.covariance), powers, time))
+    pays = statistics.best_estimate(power(plain.covariance), power(plain.covariance + change), time)
+    covariance = plain.covariance + change * pays[2]
+
+    weights = control.fitted(
+        lag(base + found.shares), [lag(each.means) for each in found.waves], time
+    )
+    values = base + found.means(weights)
+    if statistics.best_estimate(lag(plain.means), lag(values), time)[2]:
+        return Sums(values, covariance), weights
+    return Sums(plain.means, covariance), None
+
+
+def _like(run: Run, weights: np.ndarray | None) -> Sums:
+    """A twin's means, by the estimator that the run itself used."""
+    if weights is None:
+        return _plain(run)
+    sums = averages.plain(run.plan.solved(), run.moments)
+    found = control.controls(run.plan.solved(), run.moments)
+    return sums._replace(means=sums.means + found.means(weights))
 
 
 def _tail(equations: Equations) -> tuple[np.ndarray, list[str]]:
@@ -119,7 +140,7 @@ def _velocities(run: Run, sums: np.ndarray, notes: list[str]) -> results.Variabl
 def _mean_field(run: Run) -> Estimates:
     """A smooth density slows itself, so its lag is behind uniform flow's speed, and not V*."""
     model, notes = run.plan.equations.model, list[str]()
-    lag, share = np.split(_sums(run, None).means.sum((0, 1)) / run.moments.time.sum(), 2)
+    lag, share = np.split(_plain(run).means.sum((0, 1)) / run.moments.time.sum(), 2)
     speed = 1 - model.beta / (2 * np.pi * model.lanes)
     variables = {
         "velocity": speed - lag.sum(),
@@ -139,10 +160,10 @@ def _headline(equations: Equations, sums: Sums, time: np.ndarray) -> np.ndarray:
     return sums.means[..., :lanes].sum(-1) + tail[:lanes].sum() * time
 
 
-def change(name: str, run: Run, twin: Run, damping: float | None) -> results.Variables:
+def change(name: str, run: Run, twin: Run, weights: np.ndarray | None) -> results.Variables:
     """How far the run lies above its twin on the same noise."""
     time, factor = run.moments.time, 4 / 3 if twin.plan.halvings else 1  # Richardson's, at order 2
-    one, other = (_headline(r.plan.solved(), _sums(r, damping), time) for r in (run, twin))
+    one, other = (_headline(r.plan.solved(), _like(r, weights), time) for r in (run, twin))
     mean, error = statistics.estimate(factor * (one - other), time)
     return {name: mean, f"{name}_stderr": error if run.plan.equations.noise else 0.0}
 
