@@ -43,21 +43,19 @@ def test_mean_field_order():
     )
 
 
+@unwarned
 def test_the_sde_step_check_is_sharp_and_of_second_order():
-    steps = [0.04, 0.02]
-    runs = [
-        fl.spde.simulate(fl.Model(), dt=dt, duration=60, burn_in=4, check_step=True, seed=1)
-        for dt in steps
-    ]
-    assert runs[0].step_error > 5 * runs[0].step_error_stderr
-    assert runs[0].step_error_stderr < runs[0].slowdown_stderr / 4
-    assert_agrees(
-        4 * runs[1].step_error,
-        4 * runs[1].step_error_stderr,
-        runs[0].step_error,
-        runs[0].step_error_stderr,
-        power=1.5,
-    )
+    """Fast lane changes make the bias large beside the noise that the control leaves."""
+    common = {"modes": 25, "duration": 24, "burn_in": 1, "seed": 1}
+    model, steps = fl.Model(1000, m=10, rate=10), [0.03, 0.015]
+    runs = [fl.spde.simulate(model, dt=dt, check_step=True, **common) for dt in steps]
+    errors, spreads = (np.array([r[f"step_error{end}"] for r in runs]) for end in ("", "_stderr"))
+    assert np.hypot(*spreads / errors) / np.log(2) < 0.1  # the standard error of the order
+    assert fitted_order(steps, errors) == pytest.approx(2, abs=0.3)
+    # It is the bias itself: taking it off gives what a far shorter step does.
+    fine = fl.spde.simulate(model, dt=0.005, **common)
+    excess, spread = runs[0].slowdown - fine.slowdown, fine.slowdown_stderr
+    assert_agrees(excess, runs[0].slowdown_stderr, errors[0], spread, power=0.7)
 
 
 @pytest.mark.slow

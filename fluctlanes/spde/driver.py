@@ -9,7 +9,6 @@ import xarray as xr
 
 from .. import checks, observables, results
 from ..ensemble import continuation, seeds, threads, timing
-from ..linear import comb
 from ..model import Model
 from . import planning, resolution, summary
 from .batch import Run
@@ -160,7 +159,28 @@ def simulate(
         )
         twins = _twins(run.plan, options)
         complete = complete and (not twins or solve(*twins.values()))
-    return _result(run, twins if complete else {}, options, notes, complete)
+
+    plan, measured = run.plan, run.moments.time.sum(1)
+    if not measured.any():
+        raise KeyboardInterrupt  # still burning in: there is nothing to keep
+    variables, more, weights = summary.estimates(run)
+    if complete:
+        variables |= summary.changes(run, twins, weights)
+    else:
+        notes = [timing.interrupted_note(plan.schedule, measured), *notes]
+    states, coords = summary.states(run)
+    notes = [*plan.start.notes, *notes, *resolution.space_notes(run), *more]
+    result = results.dataset(
+        "spde.simulate",
+        model,
+        _recorded(plan, options),
+        variables | states,
+        coords,
+        notes,
+        complete,
+    ).assign_attrs(controlled=int(weights is not None))
+    needed = planning.settling_time(equations, plan.start, plan.schedule.dt) if noise else np.inf
+    return continuation.ending(plan.schedule, measured, needed, result)
 
 
 def _twins(plan: Plan, options: planning.Options) -> dict[str, Run]:
@@ -175,26 +195,9 @@ def _twins(plan: Plan, options: planning.Options) -> dict[str, Run]:
     return {name: Run(each, twin=True) for name, each in plans.items()}
 
 
-def _result(
-    run: Run, twins: dict[str, Run], options: planning.Options, notes: list[str], complete: bool
-) -> xr.Dataset:
-    plan, measured = run.plan, run.moments.time.sum(1)
-    equations, model = plan.equations, plan.equations.model
-    if not measured.any():
-        raise KeyboardInterrupt  # still burning in: there is nothing to keep
-    variables, more, weights = summary.estimates(run)
-    reference = twins.pop("reference", run)
-    for name, twin in twins.items():
-        variables |= summary.change(name, reference, twin, weights)
-    states, coords = summary.states(run)
-    coords |= plan.request.coordinates()
-    if equations.comb:
-        coords |= comb.coordinates(comb.teeth(model), equations.modes)
-    if not complete:
-        notes = [timing.interrupted_note(plan.schedule, measured), *notes]
-    notes = [*plan.start.notes, *notes, *resolution.space_notes(run), *more]
-
-    recorded = {
+def _recorded(plan: Plan, options: planning.Options) -> dict[str, Any]:
+    equations = plan.equations
+    return {
         **plan.schedule._asdict(),
         "modes": equations.modes,
         "replicas": plan.replicas,
@@ -208,10 +211,3 @@ def _result(
         "check_step": options.check_step,
         "check_cutoff": options.check_cutoff,
     }
-    result = results.dataset(
-        "spde.simulate", model, recorded, variables | states, coords, notes, complete
-    ).assign_attrs(controlled=int(weights is not None))
-    needed = planning.settling_time(equations, plan.start, plan.schedule.dt)
-    return continuation.ending(
-        plan.schedule, measured, needed if equations.noise else np.inf, result
-    )

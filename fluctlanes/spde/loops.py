@@ -65,7 +65,7 @@ class Snapshots(NamedTuple):
 
 
 @internal
-def _apply(program: Program, stage: int, rows: np.ndarray) -> None:
+def _apply(program: Program, stage: np.integer, rows: np.ndarray) -> None:
     for term in range(program.stages[stage], program.stages[stage + 1]):
         row, source = program.links[term, 0], program.links[term, 1]
         a, b = program.coefficients[term, 0], program.coefficients[term, 1]

@@ -18,6 +18,7 @@ ACCURACY = 0.01  # of the density, as a share of its range
 MODES = 128  # where the mean field's cutoff starts
 _MOST_MODES = 4096
 _AFFORDABLE = 5e8  # steps of all points, states and pairs of replicas: about ten seconds
+_GAIN = 0.035  # about how much of a front's ripple each doubling of the cutoff removes
 _NEGLIGIBLE = 1e-5  # of the mean density; smaller waves are linear, and so exact
 
 Planner = Callable[[int, float | None], Plan]  # from modes and dt
@@ -43,8 +44,8 @@ def space_notes(run: Run) -> list[str]:
         return []
     return [
         f"modes = {modes} does not resolve the flow: beside its steepest front, the density may be "
-        f"off by {min(error, 1):.0%} of its range. Raise modes, or widen the kernel (alpha), which "
-        "sets the width of a front."
+        f"off by {min(error, 1):.0%} of its range or more. Raise modes, or smooth the fronts with "
+        "a gentler start or a longer look-ahead (alpha)."
     ]
 
 
@@ -78,8 +79,8 @@ def mean_field(
     """Solve, and again with more modes or a shorter step if those are ours to choose."""
     plan, free = planner(modes or MODES, dt), modes is None and dt is None
 
-    def finer(plan: Plan) -> Plan | None:
-        doubled = 2 * plan.equations.modes
+    def finer(plan: Plan, doublings: int = 1) -> Plan | None:
+        doubled = plan.equations.modes << doublings
         if not free or doubled > _MOST_MODES or plan.start.kind == "random":
             return None
         better = _planned(planner, doubled, None)
@@ -102,8 +103,9 @@ def mean_field(
         if not complete:
             return run, False, []
         suitable = _suitable_step(run)
-        if ripple(run) > ACCURACY and (better := finer(plan)):
-            plan = planner(better.equations.modes, min(better.schedule.dt, suitable / 2))
+        doublings = max(1, round(min(ripple(run), 1) / _GAIN))
+        if ripple(run) > ACCURACY and (better := finer(plan, doublings)):
+            plan = planner(better.equations.modes, min(better.schedule.dt, suitable / 2**doublings))
         elif plan.schedule.dt <= 1.5 * suitable:
             return run, True, []
         elif dt is None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import linear, results, road
 from ..ensemble import statistics, timing
-from ..linear import means
+from ..linear import comb, means
 from . import averages, control, correlations
 from .averages import Sums
 from .batch import Run
@@ -160,20 +160,30 @@ def _headline(equations: Equations, sums: Sums, time: np.ndarray) -> np.ndarray:
     return sums.means[..., :lanes].sum(-1) + tail[:lanes].sum() * time
 
 
-def change(name: str, run: Run, twin: Run, weights: np.ndarray | None) -> results.Variables:
-    """How far the run lies above its twin on the same noise."""
-    time, factor = run.moments.time, 4 / 3 if twin.plan.halvings else 1  # Richardson's, at order 2
-    one, other = (_headline(r.plan.solved(), _like(r, weights), time) for r in (run, twin))
-    mean, error = statistics.estimate(factor * (one - other), time)
-    return {name: mean, f"{name}_stderr": error if run.plan.equations.noise else 0.0}
+def changes(run: Run, twins: dict[str, Run], weights: np.ndarray | None) -> results.Variables:
+    """How far the run, or the twin called "reference", lies above each other twin."""
+    time = run.moments.time
+    variables: results.Variables = {}
+
+    def headline(each: Run) -> np.ndarray:
+        return _headline(each.plan.solved(), _like(each, weights), time)
+
+    for name in sorted(twins.keys() - {"reference"}):
+        factor = 4 / 3 if twins[name].plan.halvings else 1  # Richardson's, for weak order 2
+        gap = headline(twins.get("reference", run)) - headline(twins[name])
+        mean, error = statistics.estimate(factor * gap, time)
+        variables |= {name: mean, f"{name}_stderr": error if run.plan.equations.noise else 0.0}
+    return variables
 
 
 def states(run: Run) -> tuple[results.Variables, dict[str, Any]]:
-    """The final density, and whatever was saved. On a comb, the teeth are left out."""
+    """The final and saved densities, without a comb's teeth; and all coordinates."""
     model, points = run.plan.equations.model, run.plan.equations.grid_size()
     lanes = road.of(model).weights.T
     variables = run.plan.start.record(model)
-    coords = {"x": 2 * np.pi * np.arange(points) / points}
+    coords = {"x": 2 * np.pi * np.arange(points) / points, **run.plan.request.coordinates()}
+    if run.cross:
+        coords |= comb.coordinates(comb.teeth(model), run.plan.equations.modes)
 
     def add(prefix: str, dims: tuple[str, ...], state: np.ndarray) -> np.ndarray:
         modes = state / (2 * np.pi)
