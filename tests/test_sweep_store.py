@@ -119,6 +119,7 @@ def test_two_sweeps_that_start_on_one_store_agree_on_its_seed(tmp_path, monkeypa
     assert [store.seed()] == seeds
 
 
+@pytest.mark.slow
 @unwarned
 def test_a_start_is_known_by_all_that_it_means(tmp_path, solved):
     run = fl.particles.simulate(MODEL, duration=2, save_every=1, replicas=2, seed=1)
