@@ -25,7 +25,7 @@ def empty_folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def interrupt_after(monkeypatch):
-    """Sends a real Ctrl-C, or another signal, once a simulator's last task has had so many turns."""
+    """Sends a real Ctrl-C, or another signal, once a simulator's last task has had its turns."""
     from fluctlanes.ensemble import threads
 
     def arrange(turns, label=None, number=signal.SIGINT):
