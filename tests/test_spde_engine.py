@@ -21,7 +21,7 @@ ROAD = fl.Model(60, 3, m=2, change_time=0.1, lane_bias=0.1, speed_step=0.3, ince
 @pytest.mark.parametrize("model", [fl.Model(), ROAD], ids=label)
 def test_pyfftw_stands_in_where_the_c_functions_are_hidden(model, monkeypatch):
     direct = simulate(model, **BRIEF)
-    monkeypatch.setattr(fourier, "library", lambda: None)
+    monkeypatch.setattr(fourier, "library", tuple)
     xr.testing.assert_allclose(simulate(model, **BRIEF), direct, rtol=1e-8, atol=1e-13)
 
 

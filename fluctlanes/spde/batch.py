@@ -11,14 +11,15 @@ import numpy as np
 from .. import road
 from ..errors import UnstableError
 from . import layout, observers, scheme, start
-from .engine import Engine, Noise
+from .engine import Engine, Noise, Room
 from .equations import Equations, stable_modes
 from .lags import Lagged
 from .loops import Snapshots
 from .observers import CrossModes, Extremes, Frames, Moments, Observer
 from .plan import Plan
 
-_TURN = 1_500_000  # points of all rows and steps between yields: some milliseconds
+# The most in one turn between yields: points transformed, memory, and steps of each pair
+_WORK, _BYTES, _STEPS = 8_000_000, 12_000_000, 8192
 _LOOK = 64  # steps between looks for a divergence, when nothing is measured
 
 
@@ -31,6 +32,7 @@ class Run:
         program = functools.cache(lambda dt: scheme.program(self._layout, dt / 2**plan.halvings))
         with np.errstate(over="ignore", invalid="ignore"):  # what grows so fast will diverge
             self._legs = [(first, last, dt, program(dt)) for first, last, dt in plan.legs()]
+        self._room = Room()
 
         self.moments = Moments(plan)
         lags, given = plan.request.lags, plan.start.density is not None and not plan.stationary
@@ -56,14 +58,22 @@ class Run:
         self._compile()
         pairs = (self.plan.replicas + 1) // 2
         steps = sum(last - first for first, last, *_ in self._legs)
-        count = min(pairs, max(workers, 1 + pairs * min(steps, 1024) * self._cost() // _TURN))
+        count = 1 + pairs * min(steps, _STEPS) // self._turn_length
         count = min(pairs, -(-count // workers) * workers)
         bounds = [pairs * i // count for i in range(count + 1)]
         return [self._task(range(a, b)) for a, b in itertools.pairwise(bounds)]
 
-    def _cost(self) -> int:
-        program, points = self._legs[0][-1], self._layout.points
-        return max(program.inward + program.outward, 2 * program.states) * points + 50
+    @functools.cached_property
+    def _turn_length(self) -> int:
+        """How many steps of one pair fill a turn."""
+        plan, program, points = self.plan, self._legs[0][-1], self._layout.points
+        width = program.coefficients.shape[-1]
+        work = (program.inward + program.outward) * points + len(program.links) * width // 16
+        deviates = len(self._layout.recipe.channels) * points * (16 if plan.gaussian else 4)
+        looks = len(self._marks(0, min(plan.last_step(), 1024))[0]) / min(plan.last_step(), 1024)
+        shown = round(32 * program.states * width * looks)
+        held = deviates + 16 * program.extras * width + shown
+        return max(1, min(_WORK // (work + 100), _BYTES // held) >> plan.halvings)
 
     def _noise(self, pairs: range) -> Noise:
         plan = self.plan
@@ -81,10 +91,10 @@ class Run:
         plan, noise = self.plan, self._noise(pairs)
         rows = slice(2 * pairs.start, min(2 * pairs.stop, plan.replicas))
         state = self._latest[np.arange(2 * pairs.start, 2 * pairs.stop).clip(max=rows.stop - 1)]
-        turn = max(8, _TURN // (len(pairs) * self._cost() << plan.halvings))
+        turn = min(max(self._turn_length // len(pairs), 32), _STEPS)
         begun = self._legs[0][0]
         for first, last, dt, program in self._legs:
-            engine = Engine(self._layout, program, state)
+            engine = Engine(self._layout, program, state, self._room)
             for low in range(first, last, turn):
                 high = min(low + turn, last)
                 state = self._turn(engine, noise, rows, low, high, dt)

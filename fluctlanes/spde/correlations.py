@@ -46,6 +46,8 @@ def _estimate(real: np.ndarray, imag: np.ndarray, time: np.ndarray) -> list[np.n
 
 def _in_time(lagged: Lagged, spectrum: np.ndarray, time: np.ndarray) -> list[np.ndarray]:
     """The correlation coefficient times the spectrum, which had more samples: (lag, lane, k)."""
+    starts = np.arange(0, time.shape[1], lagged.merged)
+    spectrum, time = (np.add.reduceat(array, starts, 1) for array in (spectrum, time))
     counts, time = lagged.counts[..., None, None], time[..., None, None]
     with np.errstate(invalid="ignore"):
         mean = lagged.sums.sum((0, 1)) / counts.sum((0, 1))

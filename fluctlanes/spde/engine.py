@@ -2,14 +2,42 @@
 
 from __future__ import annotations
 
+import math
+import threading
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from . import fourier, loops, noise
 from .layout import Layout
 from .loops import Program, Snapshots
+
+
+class Room(threading.local):
+    """Each thread's working memory for one layout, kept because fresh pages cost a tenth of a run."""
+
+    def __init__(self) -> None:
+        self._arrays: dict[str, np.ndarray] = {}
+        self._spaces: dict[int, tuple[loops.Space, Any]] = {}
+
+    def array(self, name: str, shape: tuple[int, ...], dtype: type = float) -> np.ndarray:
+        """Good until this thread next asks for that name."""
+        size = math.prod(shape)
+        if name not in self._arrays or self._arrays[name].size < size:
+            self._arrays[name] = np.empty(size, dtype)
+        return self._arrays[name][:size].reshape(shape)
+
+    def space(self, layout: Layout, program: Program) -> tuple[loops.Space, Any]:
+        """With the function that does its transforms."""
+        if (count := program.rows()) not in self._spaces:
+            recipe, width = layout.recipe, program.coefficients.shape[-1]
+            sizes = [program.inward] * 2 + [program.outward] * 2 + [len(recipe.channels)] * 2
+            grids = [fourier.rows(size, layout.points) for size in (*sizes, recipe.work_rows())]
+            transform, plans = fourier.transforms(*grids[:4])
+            rows = fourier.rows(count, width).reshape(count, 2, width)
+            self._spaces[count] = loops.Space._make([*grids, rows, plans]), transform
+        return self._spaces[count]
 
 
 class Deviates(NamedTuple):
@@ -20,7 +48,7 @@ class Deviates(NamedTuple):
     extras: np.ndarray  # (..., row, 2, k) for k = −M ... M
 
 
-Draw = Callable[[Layout, Program, int], Deviates]  # for so many steps
+Draw = Callable[[Layout, Program, int, Room], Deviates]  # for so many steps
 
 
 class Noise:
@@ -30,66 +58,58 @@ class Noise:
         self._grid, self._extra = (
             noise.Source(seed, pairs, key, halvings) for key in (noise.GRID, noise.MODES)
         )
-        self._modes, self._gaussian = modes, gaussian
+        self._pairs, self._modes, self._gaussian = len(pairs), modes, gaussian
 
-    def draw(self, layout: Layout, program: Program, steps: int) -> Deviates:
-        channels, size = len(layout.recipe.channels), 2 * layout.points
-        extras = self._extra.normals(steps, (program.extras, 2, 2 * self._modes + 1))
-        if spare := self._modes + 1 - len(layout.drift):
-            extras = extras[..., spare:-spare].copy()
-        return Deviates(
-            self._grid.normals(steps, (channels * self._gaussian, size)),
-            self._grid.bits(steps, (channels * (not self._gaussian), size)),
-            extras,
-        )
+    def draw(self, layout: Layout, program: Program, steps: int, room: Room) -> Deviates:
+        channels, size, lead = len(layout.recipe.channels), 2 * layout.points, (self._pairs, steps)
+        normals = room.array("normals", (*lead, channels * self._gaussian, size))
+        bits = room.array("bits", (*lead, channels * (not self._gaussian), size), np.uint16)
+        extras = room.array("extras", (*lead, program.extras, 2, 2 * self._modes + 1))
+        self._grid.normals(normals)
+        self._grid.bits(bits)
+        self._extra.normals(extras)
+        spare = self._modes + 1 - len(layout.drift)
+        return Deviates(normals, bits, extras[..., spare:-spare].copy() if spare else extras)
 
 
 class Engine:
-    def __init__(self, layout: Layout, program: Program, start: np.ndarray) -> None:
+    def __init__(
+        self, layout: Layout, program: Program, start: np.ndarray, room: Room | None = None
+    ) -> None:
         """`start` is d as (replica, state, k), for an even number of replicas."""
-        self._layout, self._program, self._fresh = layout, program, True
+        self._layout, self._program, self._room = layout, program, room or Room()
         half = layout.basis.T @ start
         whole = np.concatenate([half[..., :0:-1].conj(), half], -1)
         both = whole[::2] + 1j * whole[1::2]
         shape = len(both), program.states + program.inward, *program.coefficients.shape[1:]
-        self._held = np.zeros(shape)
+        self._held, self._fresh = np.zeros(shape), True
         self._held[:, : program.states, :, : both.shape[-1]] = np.stack([both.real, both.imag], 2)
 
     def advance(self, draw: Draw, marks: np.ndarray, probes: np.ndarray) -> Snapshots:
         """Go on to the last of the rising `marks`, which count steps from now.
 
         The force and variance that are shown are those that the step uses. Where `probes` is true
-        they are evaluated again at the state itself, which costs about as much as a step.
+        they are evaluated again at the state itself, which costs about as much as a step. The
+        snapshots are good until the room is used again.
         """
-        program, recipe, points = self._program, self._layout.recipe, self._layout.points
-        channels, lead = len(recipe.channels), (2 * len(self._held), marks.size)
-        shape = (*lead, program.states, len(self._layout.drift))
+        layout, program, room = self._layout, self._program, self._room
+        lead, size = (2 * len(self._held), marks.size), len(layout.drift)
         out = Snapshots(
-            np.empty(shape, complex),
-            np.empty(shape if program.outward else (*lead, 0, shape[-1]), complex),
-            np.empty((*lead, channels)),
-            np.empty(lead),
+            room.array("state", (*lead, program.states, size), complex),
+            room.array("force", (*lead, program.states * bool(program.outward), size), complex),
+            room.array("variance", (*lead, len(layout.recipe.channels))),
+            room.array("clipped", lead),
         )
-        counts = (program.inward,) * 2 + (program.outward,) * 2
-        arrays = [fourier.rows(count, points) for count in counts]
-        transform, plans = fourier.transforms(*arrays)
-        width = program.coefficients.shape[-1]
-        space = loops.Space._make(
-            [
-                *arrays,
-                plans,
-                fourier.rows(program.rows(), width).reshape(-1, 2, width),
-                *(fourier.rows(count, points) for count in (channels,) * 2 + (recipe.work_rows(),)),
-            ]
-        )
+        deviates = draw(layout, program, int(marks[-1]), room)
+        space, transform = room.space(layout, program)
         loops.advance(
             program,
-            recipe,
+            layout.recipe,
             space,
             transform,
             self._held,
             self._fresh,
-            *draw(self._layout, program, int(marks[-1])),
+            *deviates,
             marks,
             probes,
             out,

@@ -21,13 +21,13 @@ _ESTIMATE = 64  # a timed plan can differ from run to run, and its rounding with
 
 
 @functools.cache
-def library() -> tuple[Any, Any] | None:
-    """FFTW's C functions to plan and to execute, from the copy that pyFFTW has loaded."""
+def library() -> tuple[Any, ...]:
+    """FFTW's C functions to plan and to execute, from the copy that pyFFTW has loaded, if any."""
     try:
         fftw = ctypes.CDLL(pyfftw.pyfftw.__file__)
         return _PLAN(("fftw_plan_many_dft", fftw)), _EXECUTE(("fftw_execute_dft", fftw))
     except (AttributeError, OSError):  # linked statically, and not exported
-        return None
+        return ()
 
 
 def rows(count: int, points: int) -> np.ndarray:
@@ -41,7 +41,7 @@ def _wrapped(source: np.ndarray, target: np.ndarray, direction: str) -> functool
 
 
 @functools.cache
-def _plan(planner: int, count: int, points: int, direction: str) -> int:
+def _plan(count: int, points: int, direction: str) -> int:
     """A plan for any aligned rows of this size. It is small, and kept for good.
 
     FFTW's planner is not thread-safe, and pyFFTW guards it with a lock that it does not share. It
@@ -49,10 +49,10 @@ def _plan(planner: int, count: int, points: int, direction: str) -> int:
     any other thread and sets FFTW to one thread; and we follow without giving up the interpreter's
     lock, as `map` runs no bytecode between the two calls and a PYFUNCTYPE keeps it.
     """
-    source, target = rows(count, points), rows(count, points)
+    source, target, planner = rows(count, points), rows(count, points), library()[0]
     sides = [value for array in (source, target) for value in (array.ctypes.data, 0, 1, points)]
     ours = functools.partial(
-        _PLAN(planner), 1, ctypes.pointer(_INT(points)), count, *sides, _SIGNS[direction], _ESTIMATE
+        planner, 1, ctypes.pointer(_INT(points)), count, *sides, _SIGNS[direction], _ESTIMATE
     )
     return list(map(operator.call, [_wrapped(source, target, direction), ours]))[1]
 
@@ -66,9 +66,8 @@ def transforms(*arrays: np.ndarray) -> tuple[Any, np.ndarray]:
     jobs = list(zip(arrays[::2], arrays[1::2], _SIGNS, strict=True)) if arrays[0].size else []
     arguments = np.zeros((2, 3), np.intp)
     if functions := library():
-        planner = ctypes.cast(functions[0], ctypes.c_void_p).value
         for row, (source, target, direction) in zip(arguments, jobs, strict=False):
-            plan = _plan(planner, len(source), source.shape[1] // 2, direction)
+            plan = _plan(len(source), source.shape[1] // 2, direction)
             row[:] = plan, source.ctypes.data, target.ctypes.data
         return functions[1], arguments
     plans = [_wrapped(*job)() for job in jobs]

@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from .. import linear, road
+from ..ensemble import statistics
 from ..ensemble.jit import inlined, vectorised
 from . import observers, scheme
 from .layout import Layout
@@ -19,7 +20,7 @@ from .loops import Snapshots
 from .plan import Plan
 
 ORIGINS = 128  # the most that wait at once
-_EFFORT = 0.6  # steps between origins for each lag, which keeps their cost below that of the steps
+_EFFORT = 2  # steps between origins for each lag, which keeps their cost to half that of the steps
 
 
 class Lagged:
@@ -27,7 +28,7 @@ class Lagged:
         self._plan, self.lags = plan, np.union1d(0.0, lags)
         dt, lanes = plan.schedule.dt, road.of(plan.equations.model).weights.T
         self._steps = np.floor(self.lags / dt * (1 + 1e-12)).astype(int)
-        cheap = min(max(plan.stride, round(_EFFORT * self.lags.size)), plan.whole_steps() // 64)
+        cheap = min(max(plan.stride, _EFFORT * self.lags.size), plan.whole_steps() // 64)
         self._spacing = max(cheap, math.ceil(self._steps[-1] / (ORIGINS - 1)), 1)
 
         # Each lane's mode at the lag, from d and then N at the step before: (lag, lane, row, k)
@@ -41,7 +42,10 @@ class Lagged:
         ).copy()
         self._used = np.abs(self._ahead).max(-1) > 1e-14
 
-        size, lead = plan.equations.modes + 1, observers.block_shape(plan)
+        # Whole batches, not blocks: there are many lags, and working them up takes time.
+        size = plan.equations.modes + 1
+        lead = plan.replicas, statistics.batches_per_replica(plan.replicas)
+        self.merged = observers.block_shape(plan)[1] // lead[1]
         waiting = self._steps[-1] // self._spacing + 1
         self._origins = np.zeros((plan.replicas, waiting, len(lanes), size), complex)
         self.sums = np.zeros((*lead, self.lags.size, len(lanes), size), complex)
@@ -56,7 +60,7 @@ class Lagged:
         _correlate(
             seen,
             steps,
-            observers.block_of(self._plan, steps),
+            observers.block_of(self._plan, steps) // self.merged,
             self._spacing,
             self._steps,
             self._steps % self._spacing,

@@ -19,6 +19,7 @@ from .pointwise import Recipe
 
 # NumPy's integers, as Numba would compile a function again for each of Python's.
 PREDICT, SPREAD, CORRECT, LOAD, SHOW_FORCE, SHOW_PROBED = np.arange(6)
+_CHUNK = 256  # modes that go through a stage together, and so stay in the cache
 
 
 class Program(NamedTuple):
@@ -48,11 +49,11 @@ class Space(NamedTuple):
     given: np.ndarray
     result: np.ndarray
     answer: np.ndarray
-    plans: np.ndarray  # (inward or outward, 3): what the transform is called with
-    rows: np.ndarray  # (row, 2, k)
     kicks: np.ndarray  # (channel, 2 × point)
     variances: np.ndarray  # (channel, 2 × point)
     work: np.ndarray
+    rows: np.ndarray  # (row, 2, k)
+    plans: np.ndarray  # (inward or outward, 3): what the transform is called with
 
 
 class Snapshots(NamedTuple):
@@ -66,19 +67,22 @@ class Snapshots(NamedTuple):
 
 @internal
 def _apply(program: Program, stage: np.integer, rows: np.ndarray) -> None:
-    for term in range(program.stages[stage], program.stages[stage + 1]):
-        row, source = program.links[term, 0], program.links[term, 1]
-        a, b = program.coefficients[term, 0], program.coefficients[term, 1]
-        x, y, real, imag = rows[source, 0], rows[source, 1], rows[row, 0], rows[row, 1]
-        if program.links[term, 2]:
-            for k in range(a.size):
-                real[k], imag[k] = a[k] * x[k] - b[k] * y[k], a[k] * y[k] + b[k] * x[k]
-        else:
-            for k in range(a.size):
-                real[k], imag[k] = (
-                    real[k] + a[k] * x[k] - b[k] * y[k],
-                    imag[k] + a[k] * y[k] + b[k] * x[k],
-                )
+    for low in range(0, rows.shape[2], _CHUNK):
+        part = slice(low, low + _CHUNK)
+        for term in range(program.stages[stage], program.stages[stage + 1]):
+            row, source = program.links[term, 0], program.links[term, 1]
+            a, b = program.coefficients[term, 0][part], program.coefficients[term, 1][part]
+            x, y = rows[source, 0][part], rows[source, 1][part]
+            real, imag = rows[row, 0][part], rows[row, 1][part]
+            if program.links[term, 2]:
+                for k in range(a.size):
+                    real[k], imag[k] = a[k] * x[k] - b[k] * y[k], a[k] * y[k] + b[k] * x[k]
+            else:
+                for k in range(a.size):
+                    real[k], imag[k] = (
+                        real[k] + a[k] * x[k] - b[k] * y[k],
+                        imag[k] + a[k] * y[k] + b[k] * x[k],
+                    )
 
 
 @inlined
@@ -148,7 +152,8 @@ def _part(rows: np.ndarray, first: np.ndarray, second: np.ndarray) -> None:
 
 
 @vectorised
-def _survey(variances: np.ndarray, out: Snapshots, replica: int, mark: int) -> None:
+def _survey(variances: np.ndarray, means: np.ndarray, clipped: np.ndarray) -> None:
+    """The two replicas' mean variances as (2, channel), and their shares of points clipped."""
     points, one_negative, other_negative = variances.shape[1] // 2, 0, 0
     for c in range(len(variances)):
         row, one, other = variances[c], 0.0, 0.0
@@ -156,10 +161,9 @@ def _survey(variances: np.ndarray, out: Snapshots, replica: int, mark: int) -> N
             one, other = one + max(row[2 * i], 0.0), other + max(row[2 * i + 1], 0.0)
             one_negative += row[2 * i] < 0
             other_negative += row[2 * i + 1] < 0
-        out.variance[replica, mark, c] = one / points
-        out.variance[replica + 1, mark, c] = other / points
-    out.clipped[replica, mark] = one_negative / (points * max(len(variances), 1))
-    out.clipped[replica + 1, mark] = other_negative / (points * max(len(variances), 1))
+        means[0, c], means[1, c] = one / points, other / points
+    clipped[0] = one_negative / (points * max(len(variances), 1))
+    clipped[1] = other_negative / (points * max(len(variances), 1))
 
 
 @vectorised
@@ -198,7 +202,7 @@ def advance(
         else:
             _copy_rows(held[pair], rows)
 
-        mark, one, other = int(np.int64(0)), 2 * pair, 2 * pair + 1
+        mark, one, other = 0, 2 * pair, 2 * pair + 1
         for step in range(marks[-1] + 1):
             if step == marks[-1]:
                 _copy_rows(rows[:kept], held[pair])
@@ -218,7 +222,7 @@ def advance(
                 _apply(program, SHOW_PROBED if probes[mark] else SHOW_FORCE, rows)
                 for row, shown in ((state + states, out.state), (state + 2 * states, out.force)):
                     _part(rows[row:], shown[one, mark], shown[other, mark])
-                _survey(space.variances, out, one, mark)
+                _survey(space.variances, out.variance[one:, mark], out.clipped[one:, mark])
                 mark += 1
             _apply(program, PREDICT, rows)
             _apply(program, SPREAD, rows)

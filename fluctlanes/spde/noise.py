@@ -13,6 +13,7 @@ from ..ensemble.jit import drawing, inlined
 # That is all that weak order 2 needs, and it takes only 16 random bits.
 _TAIL = round(2**16 / 6)
 _JUMP = math.sqrt(2**15 / _TAIL)
+_PIECE = 2**15  # words drawn at once, few enough to need no fresh pages of memory
 GRID, MODES = 2, 3  # the streams' keys
 
 
@@ -42,24 +43,28 @@ class Source:
 
     def _each(self, out: np.ndarray) -> list[tuple[np.random.Generator, np.ndarray]]:
         seed, pairs, key, halvings = self._name
-        if out.size and not self._streams:  # seeding takes as long as many steps
+        if not out.size:
+            return []
+        if not self._streams:  # seeding takes as long as many steps
             self._streams = [seeds.stream(seed, pair, key, halvings) for pair in pairs]
-        return list(zip(self._streams, out.reshape(len(out), -1), strict=False))
+        return list(zip(self._streams, out.reshape(len(out), -1), strict=True))
 
-    def normals(self, steps: int, shape: tuple[int, ...]) -> np.ndarray:
-        """As (pair, step, *shape). `steps` is a multiple of 2 ** halvings."""
-        fresh = np.empty((len(self._name[1]), steps // 2 if self._coarse else steps, *shape))
+    def normals(self, out: np.ndarray) -> None:
+        """Fill (pair, step, ...), where the steps are a multiple of 2 ** halvings."""
+        halved = (len(out), out.shape[1] // 2, *out.shape[2:])
+        fresh = np.empty(halved) if self._coarse else out
         for stream, row in self._each(fresh):
             fill_normal(stream, row)
-        if self._coarse is None:
-            return fresh
-        whole = self._coarse.normals(steps // 2, shape)
-        halves = np.stack([whole + fresh, whole - fresh], 2)
-        return math.sqrt(0.5) * halves.reshape(len(fresh), steps, *shape)
+        if self._coarse:
+            self._coarse.normals(whole := np.empty(halved))
+            np.add(whole, fresh, out[:, ::2])
+            np.subtract(whole, fresh, out[:, 1::2])
+            out *= math.sqrt(0.5)
 
-    def bits(self, steps: int, shape: tuple[int, ...]) -> np.ndarray:
-        """What `expand` takes, as (pair, step, *shape). A step must fill whole 64-bit words."""
-        result = np.empty((len(self._name[1]), steps, *shape), np.uint16)
-        for stream, row in self._each(result):
-            row[:] = stream.bit_generator.random_raw(row.size // 4).view(np.uint16)
-        return result
+    def bits(self, out: np.ndarray) -> None:
+        """Fill (pair, step, ...) with what `expand` takes. A step must fill whole 64-bit words."""
+        for stream, row in self._each(out):
+            words = row.view(np.uint64)
+            for first in range(0, words.size, _PIECE):
+                piece = words[first : first + _PIECE]
+                piece[:] = stream.bit_generator.random_raw(piece.size)

@@ -196,7 +196,7 @@ def _check_memory(equations: Equations, options: Options, replicas: int) -> None
         origins = 2 * lanes * size * lags.ORIGINS * bool(count)
         checks.memory(
             "The correlations",
-            replicas * (4 * blocks * options.request.floats(model, equations.modes) + origins)
+            replicas * (blocks * options.request.floats(model, equations.modes) * 5 // 4 + origins)
             + 32 * count * size * states**2,
             "Ask for fewer lags, distances, modes or replicas.",
         )

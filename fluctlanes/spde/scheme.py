@@ -16,6 +16,7 @@ from __future__ import annotations
 import itertools
 
 import numpy as np
+import pyfftw
 
 from ..linear import lyapunov
 from .layout import Layout
@@ -80,7 +81,7 @@ def program(layout: Layout, dt: float) -> Program:
     terms = [_terms(stage) for stage in stages]
     return Program(
         np.concatenate([links for links, _ in terms]),
-        np.concatenate([coefficients for _, coefficients in terms]),
+        pyfftw.byte_align(np.concatenate([coefficients for _, coefficients in terms]), 64),
         np.cumsum([0, *(len(links) for links, _ in terms)]),
         layout.scatter(excess[:, 0]),
         carry.size,

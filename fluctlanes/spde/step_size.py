@@ -119,8 +119,14 @@ def resolve(equations: Equations, start: np.ndarray, dt: float | None) -> tuple[
 
 
 def following(equations: Equations, duration: float) -> float:
-    """How often to sample a run that is not stationary, for its time average to be right."""
-    return max(0.1 / (_fastest(equations) or 1e-300), duration / 1000)
+    """How often to sample a run that is not stationary, for its time average to be right.
+
+    The trapezium rule then errs by at most this share of whatever relaxes meanwhile, however fast.
+    """
+    share = 2e-3 if equations.noisy else 1e-4
+    return max(
+        math.sqrt(6 * share * duration / (_fastest(equations) or 1e-300)), 2 * share * duration
+    )
 
 
 def stride(
