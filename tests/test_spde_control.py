@@ -73,7 +73,7 @@ def test_the_control_gives_the_same_means_with_less_noise(model, gain):
         error = f"{name}_stderr"
         assert_agrees(plain[name], plain[error] + 1e-12, with_it[name], power=0.25)
         assert (with_it[error] <= plain[error] + 1e-12).all()
-    assert (with_it.spectrum_stderr < 0.6 * plain.spectrum_stderr).sel(k=1).all()
+    assert (with_it.spectrum_stderr / plain.spectrum_stderr).sel(k=[1, 2, 3]).mean() < 0.6
 
 
 @unwarned

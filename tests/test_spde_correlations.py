@@ -19,7 +19,7 @@ NAMES = ("time_correlation_real", "time_correlation_imag", "pair_correlation")
 @pytest.mark.parametrize("model", [fl.Model(), ROAD], ids=label)
 @pytest.mark.parametrize("dt", [None, 0.1])
 def test_the_linear_sde_has_the_theorys_correlations(model, dt):
-    run = simulate(model, linear=True, modes=4, dt=dt, duration=200, seed=1, **ASKED)
+    run = simulate(model, linear=True, modes=4, dt=dt, duration=200 if dt else 800, seed=1, **ASKED)
     theory = fl.theory.predict(model, modes=4, **ASKED)
     for name, offset in zip(NAMES, (0, 0, 1), strict=True):
         error = run[f"{name}_stderr"] + 1e-12

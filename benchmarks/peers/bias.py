@@ -10,8 +10,9 @@ import numpy as np
 
 import fluctlanes as fl
 from fluctlanes import linear
-from fluctlanes.spde.scheme import Equations
-from fluctlanes.spde.stepper import Stepper
+from fluctlanes.spde import layout, scheme
+from fluctlanes.spde.engine import Deviates, Engine
+from fluctlanes.spde.equations import Equations
 
 from ..spde import MODEL, MODES, REPLICAS
 from . import equations, with_diffrax
@@ -30,27 +31,26 @@ Follower = Callable[[np.ndarray], np.ndarray]  # takes a leg's normals, returns 
 
 
 def _ours(dt: float) -> Follower:
+    parts = layout.of(Equations(MODEL, MODES), equations.POINTS)
     start = np.zeros((REPLICAS, *equations.UNIFORM.shape), complex)
-    stepper = Stepper(Equations(MODEL, MODES), equations.POINTS, dt, start)
+    engine = Engine(parts, scheme.program(parts, dt), start)
 
     def follow(normals: np.ndarray) -> np.ndarray:
-        by_edge = normals[:, None]
-        for step in range(len(normals)):
-            stepper.prepare(by_edge, step)
-            stepper.finish()
-        # The state is known once the next step is prepared, which is then taken back.
-        waves = stepper.waves.copy()
-        stepper.prepare(by_edge, 0)
-        stepper.observe()
-        stepper.waves[:] = waves
-        return stepper.modes + equations.UNIFORM
+        steps = len(normals)
+        # A row of the engine's holds two replicas, point by point; its noise has the other sign.
+        paired = -normals.reshape(steps, -1, 2, equations.POINTS).transpose(1, 0, 3, 2)
+        rows = np.ascontiguousarray(paired).reshape(len(paired), steps, 1, -1)
+        bits = np.zeros((len(rows), steps, 0, 0), np.uint16)
+        deviates = Deviates(rows, bits, np.zeros((len(rows), steps, 0, 0, 0)))
+        seen = engine.advance(lambda *_: deviates, np.array([steps]), np.zeros(1, bool))
+        return seen.state[:, 0] / (2 * np.pi) + equations.UNIFORM
 
     return follow
 
 
-def _theirs(scheme: str, dt: float) -> Follower:
+def _theirs(name: str, dt: float) -> Follower:
     states = np.tile(equations.UNIFORM, (REPLICAS, 1, 1))
-    advance = partial(with_diffrax.follow, scheme, dt)
+    advance = partial(with_diffrax.follow, name, dt)
 
     def follow(normals: np.ndarray) -> np.ndarray:
         states[:] = advance(states, math.sqrt(dt) * normals)
@@ -61,10 +61,10 @@ def _theirs(scheme: str, dt: float) -> Follower:
 
 def measure() -> dict[tuple[str, float], tuple[float, float]]:
     """(bias, standard error) as shares of the slow-down; NaN if any replica diverged."""
-    runs = [_REFERENCE, *((scheme, size) for scheme, sizes in _STEPS.items() for size in sizes)]
+    runs = [_REFERENCE, *((name, size) for name, sizes in _STEPS.items() for size in sizes)]
     followers = {
-        (scheme, size): _ours(size * FINEST) if scheme == OURS else _theirs(scheme, size * FINEST)
-        for scheme, size in runs
+        (name, size): _ours(size * FINEST) if name == OURS else _theirs(name, size * FINEST)
+        for name, size in runs
     }
     weights = MODEL.vehicles * linear.slowdown_weights(MODEL, MODES)
     resolved = {run: np.zeros(REPLICAS) for run in runs}
@@ -72,14 +72,17 @@ def measure() -> dict[tuple[str, float], tuple[float, float]]:
     with np.errstate(all="ignore"):
         for leg in range(-_SETTLING, _LEGS):
             path = rng.standard_normal((_LEG, REPLICAS, equations.POINTS))
-            for (scheme, size), follow in followers.items():
-                if np.isfinite(resolved[scheme, size]).all():
-                    state = follow(path.reshape(-1, size, *path.shape[1:]).sum(1) / math.sqrt(size))
+            np.cumsum(path, 0, out=path)
+            for (name, size), follow in followers.items():
+                if np.isfinite(resolved[name, size]).all():
+                    state = follow(
+                        np.diff(path[size - 1 :: size], axis=0, prepend=0) / math.sqrt(size)
+                    )
                     sample = (np.abs(state - equations.UNIFORM) ** 2).mean(1) @ weights
-                    resolved[scheme, size] += sample * (leg >= 0) / _LEGS
+                    resolved[name, size] += sample * (leg >= 0) / _LEGS
     slowdown = float(fl.theory.predict(MODEL).slowdown)
     shares = {run: (resolved[run] - resolved[_REFERENCE]) / slowdown for run in runs[1:]}
     return {
-        (scheme, size * FINEST): (share.mean(), share.std(ddof=1) / math.sqrt(REPLICAS))
-        for (scheme, size), share in shares.items()
+        (name, size * FINEST): (share.mean(), share.std(ddof=1) / math.sqrt(REPLICAS))
+        for (name, size), share in shares.items()
     }

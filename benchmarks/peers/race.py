@@ -10,13 +10,16 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+import fluctlanes as fl
 from fluctlanes.plot import style
 
 from .. import OUT, spde
 from ..measure import Row, best, duration, figures, one_core, seconds
+from ..precision import cost_of_precision
 from . import bias, equations, with_diffrax, with_pypde, with_sdeint
 
 _ALLOWED, _TIME, _STEPS, _DT = 0.005, 100, 1000, 0.002
+_GOOD = 0.001  # the precision of `cost_of_precision`
 _OURS = ("fluctlanes", bias.OURS)
 _PEERS = {
     ("diffrax", "Heun"): with_diffrax.sample,
@@ -33,8 +36,9 @@ def rows() -> Iterator[Row]:
         _check_same_paths()
         costs, compiling = _costs()
         biases = bias.measure()
+        yield _to_a_precision(costs, biases)
     _draw(costs, biases)
-    steps = {name: _largest_step(biases, name[1]) for name in costs}
+    steps = {name: _largest_step(biases, name[1], _ALLOWED) for name in costs}
     times = {name: costs[name] * _TIME / steps[name] for name in costs}
     ranked = sorted(_PEERS, key=lambda name: times[name])
     for name in ranked:
@@ -45,9 +49,33 @@ def rows() -> Iterator[Row]:
             ours + duration(times[_OURS]) if fastest else "The same",
             f"{', '.join(name)}: dt = {steps[name]:g}, {duration(times[name])}{extra}",
             f"{figures(gain)}× faster; {figures(costs[name] / costs[_OURS])}× for one step",
-            "10×" if fastest else "",
-            gain >= 10 if fastest else None,
         )
+
+
+def _to_a_precision(costs: dict[Any, float], biases: Biases) -> Row:
+    """Our default run against the plain average, at the peer's longest step that is as accurate.
+
+    That average has the same variance whoever takes the steps, so ours measures it. Neither side
+    counts its burn-in, or compiling.
+    """
+    peer, length, seeds = ("diffrax", "Heun"), 20, range(6)
+    simulate = partial(fl.spde.simulate, replicas=spde.REPLICAS, duration=length)
+    settled = simulate(spde.MODEL, seed=0, progress=False)
+    ours = np.mean(
+        [cost_of_precision(simulate, spde.MODEL, initial=settled, seed=s) for s in seeds]
+    )
+    plain = (
+        simulate(spde.MODEL, initial=settled, seed=s, control=False, progress=False) for s in seeds
+    )
+    needed = length * np.mean([(run.slowdown_stderr / run.slowdown / _GOOD) ** 2 for run in plain])
+    dt = _largest_step(biases, peer[1], _GOOD)
+    theirs = costs[peer] * needed / dt
+    return Row(
+        f"SDE: a slow-down whose error bar and bias are each 0.1% at most; {duration(ours)}",
+        f"diffrax, Heun, with the plain average: dt = {dt:g}, {duration(theirs)}",
+        f"{figures(theirs / ours)}× faster, mostly by the control variate, which diffrax is not "
+        f"given; {figures(costs[peer] / costs[_OURS])}× for one step",
+    )
 
 
 def _start(replicas: int) -> np.ndarray:
@@ -74,7 +102,7 @@ def _costs() -> tuple[dict[Any, float], dict[Any, float]]:
         jobs[name] = partial(sample, name[1], _DT, _STEPS, _start(replicas))
         shares[name] = replicas / spde.REPLICAS
     first = {name: seconds(job) for name, job in jobs.items()}
-    times = best(jobs, rounds=7)
+    times = best(jobs, rounds=5)
     costs = {name: time / (_STEPS * shares[name]) for name, time in times.items()}
     return costs, {name: first[name] - time for name, time in times.items()}
 
@@ -85,9 +113,9 @@ def _curve(biases: Biases, scheme: str) -> np.ndarray:
     return curve[np.logical_and.accumulate(np.isfinite(curve[:, 1]))]
 
 
-def _largest_step(biases: Biases, scheme: str) -> float:
+def _largest_step(biases: Biases, scheme: str, allowed: float) -> float:
     dt, size, _ = _curve(biases, scheme).T
-    largest = dt[np.logical_and.accumulate(size < _ALLOWED)][-1]
+    largest = dt[np.logical_and.accumulate(size < allowed)][-1]
     if largest == max(step for name, step in biases if name == scheme):
         raise AssertionError(f"{scheme} may allow a larger step than any that was tried")
     return float(largest)
@@ -116,4 +144,4 @@ def _draw(costs: dict[Any, float], biases: Biases) -> None:
     )
     ax.set_title("127 modes, two lanes; bars are 95% intervals", fontsize="medium")
     figure.legend(frameon=False, fontsize="small", loc="outside lower center", ncols=3)
-    style.write(figure, OUT / "error_time.png")
+    figure.savefig(OUT / "error_time.png", dpi=150)

@@ -16,6 +16,7 @@ from ..model import Model
 from .equations import Equations
 from .observers import Moments
 
+ROUNDING = 1e-14  # relative: the error of a mean from which the control takes all the noise
 _HELD = 2**20  # matrix entries worked on at once
 
 

@@ -18,6 +18,7 @@ def variables(run: Run, packed: np.ndarray, notes: list[str]) -> results.Variabl
     model, request, time = run.plan.equations.model, run.plan.request, run.moments.time
     real, imag = averages.parts(packed)
     covariance, error = _estimate(real, imag, time)
+    error += averages.ROUNDING * np.abs(covariance.real) * run.plan.control
     found = observables.variables("lane_covariance", covariance, error)
     for name, value in (("spectrum", covariance), ("spectrum_stderr", error)):
         found[name] = (("lane", "k"), np.einsum("iik->ik", value.real).copy())

@@ -130,6 +130,7 @@ def _velocities(run: Run, sums: np.ndarray, notes: list[str]) -> results.Variabl
     lags, shares = np.split(sums, 2, -1)
     slowdown, error = statistics.estimate(lags.sum(-1), time)
     share, share_error = statistics.estimate(shares, time)
+    share_error += averages.ROUNDING * np.abs(share) * run.plan.control
     lane_slowdown = statistics.estimate(lags, time)[0] / _occupied(share, notes)
     lane_error = statistics.estimate(lags - lane_slowdown * shares, time)[1] / _occupied(share, [])
     return results.velocities(
