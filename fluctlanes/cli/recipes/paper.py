@@ -73,7 +73,7 @@ RECIPES = {
         Model(lanes=2, beta=6, m=1),
         {"vehicles": [20, 50, 100, 200, 400], "rate": _RATES},
         {
-            "duration": _each_rate(2600, 2000, 2000, 1600, 2000, 600, 400, 600, 200),
+            "duration": _each_rate(2600, 2000, 2000, 1600, 2000, 600, 400, 800, 200),
             "replicas": 1,
             "modes": 0,
         },
