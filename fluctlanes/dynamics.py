@@ -57,8 +57,8 @@ def dynamic_spectrum(result: xr.Dataset, *, omega: Any = None, window: str = "tu
     xarray.Dataset
         ``dynamic_spectrum`` (lane, k, omega), and its ``_stderr`` if the correlation was sampled.
         That takes the correlation between lags to be a Gaussian process's, and is too large
-        in a line's wings. ``resolution`` is π/∫w, the width in ω (area ÷ height) that the window gives to a
-        wave that never decays. The attributes are the result's, and ``window``.
+        in a line's wings. ``resolution`` is π/∫w, the width in ω (area ÷ height) that the window
+        gives to a wave that never decays. The attributes are the result's, and ``window``.
 
     Examples
     --------

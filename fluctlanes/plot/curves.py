@@ -11,7 +11,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from .. import linear, road, selection, units
-from ..model import MAX_RATE, Model
+from ..model import MAX_RATE
 from . import overlay, style
 
 SIZE = (5.6, 4.6)

@@ -1,10 +1,9 @@
-"""What the figures share: colours, labels, axes and writing to a file."""
+"""What the figures share: colours, labels, axes, and checks of the result."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,7 +11,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .. import results, selection, storage, units
+from .. import results, selection, units
 from ..errors import InputError
 from ..model import PARAMETERS, RULES, parameters
 from ..selection import model_at as model_at
@@ -189,9 +188,3 @@ def pick(array: Labelled, **labels: Any) -> Labelled:
 def which(part: xr.Dataset | xr.DataArray, dim: str = "lane") -> str:
     """Names the lane, say, that was picked."""
     return f"{dim} {part[dim].item()}" if dim in part.coords else f"one {dim}"
-
-
-def write(figure: Figure, path: Path) -> None:
-    """Save atomically, as PNG or PDF by the path's ending."""
-    with storage.atomic(path) as temporary:
-        figure.savefig(temporary, format=path.suffix[1:], dpi=200)
