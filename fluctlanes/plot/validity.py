@@ -92,7 +92,9 @@ def validity_map(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     )
     size = np.ma.masked_invalid(np.abs(z))
     ax.contour(np.exp(x), np.exp(y), size, levels=_CONTOURS, colors="#555555", linewidths=0.8)
-    bar = ax.figure.colorbar(shaded, ax=ax, format="%+g%%")
+    bar = ax.figure.colorbar(
+        shaded, ax=ax, format=lambda value, _: f"{value:+g}%".replace("-", "−")
+    )
     bar.set_label("error in the slow-down, theory / particles − 1")
     if error.size <= _LABELLED:
         for place in zip(scaled.flat, m.flat, error.flat, strict=True):
@@ -100,6 +102,8 @@ def validity_map(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     ax.set(
         xscale="log",
         yscale="log",
+        xlim=(wide[0].min(), wide[0].max()),
+        ylim=(wide[1].min(), wide[1].max()),
         xlabel=SCALED_RATE,
         ylabel="kernel length in vehicle spacings, $m$",
     )

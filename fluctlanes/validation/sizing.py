@@ -19,7 +19,15 @@ NEGLIGIBLE = 1e-12  # a slow-down or spectrum below this is rounding error
 _ROUNDS = 4
 _PILOT = 96  # mixing times, over all replicas
 _AIM = 0.8  # of the precision, since the pilot's own error is uncertain
-_BIAS = 0.0013  # of the slow-down, the most that was measured at a default step
+# (particles, controlled) -> the largest bias measured at a default step, as a share of the
+# slow-down, and how much lanes mix in that step by then. With less mixing it is smaller.
+_BIAS = {
+    (True, True): (0.0013, 0.4),
+    (True, False): (0.0015, 0.035),
+    (False, True): (0.0006, 0.03),
+    (False, False): (0.002, 0.03),
+}
+_CHATTER = 0.003  # the particles' bias, of first order, if the kernel has a step
 _BIAS_ALLOWED = 0.5  # of the standard error
 _FINEST = 2e-5  # a relative error below which the step shrinks no further
 _CHEAP = 4e6  # vehicle-steps that may go on sharpening a mode of the spectrum, for up to 20
@@ -79,11 +87,11 @@ def _bias(job: Simulation, dt: float, default: float, controlled: bool) -> float
     """A bound on the step's bias, as a share of the slow-down."""
     if job.options.get("linear"):  # exact at any step
         return 0.0
-    if job.reference and shape_of(job.model.kernel).steps.size:  # vehicles chatter about those
-        return 2 * _BIAS * dt / default
+    if job.reference and shape_of(job.model.kernel).steps.size:
+        return _CHATTER * dt / default
     mixed = default * float(linear.mixing_rates(job.model)[job.model.lanes - 2])
-    # The bias is smaller where lanes mix little in a step, and there the control cancels most.
-    at_default = _BIAS * min(mixed / (0.2 if controlled else 0.035), 1)
+    largest, mixed_by_then = _BIAS[job.reference, controlled]
+    at_default = largest * min(mixed / mixed_by_then, 1)
     # The schemes are of second order, but only once a step resolves the mixing.
     return at_default * dt / default * min(mixed * dt / default, 3) / min(mixed, 3)
 

@@ -85,10 +85,10 @@ RECIPES = {
         Model(vehicles=100, beta=6, rate=1),
         {
             "m": [1, 4],
-            "change_time": [0, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2],
-            "incentive": [0, 1, 2, 5, 10, 20],
+            "change_time": [0, 0.02, 0.05, 0.1, 0.2, 0.5, 1],
+            "incentive": [0, 1, 2, 3, 10, 20],
         },
-        {"methods": [], "precision": 0.003, "modes": 1},
+        {"methods": [], "precision": 0.01, "modes": 1},
         _paint,
     )
 }

@@ -15,7 +15,7 @@ from ...plot import style, validity
 from .recipe import Recipe, on_axes
 
 _ALPHA = math.pi / 25
-_SCALED_RATES = [0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100]
+_SCALED_RATES = [0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100]
 
 
 def _spectra(result: xr.Dataset, figure: Figure) -> None:
