@@ -191,6 +191,7 @@ def observed():
     return fl.Units(3, 110).convert(run)
 
 
+@pytest.mark.slow
 def test_the_theory_lies_over_the_correlations(observed):
     real, imaginary, *measured = (
         line.get_xydata() for line in fl.plot.time_correlation(observed, axes(), k=3).lines[:4]
@@ -204,6 +205,7 @@ def test_the_theory_lies_over_the_correlations(observed):
     np.testing.assert_allclose(ax.lines[0].get_ydata(), peaks, atol=0.25 * peaks[-1])
 
 
+@pytest.mark.slow
 def test_the_theorys_speeds_have_the_particles_mean_and_width(observed):
     def moments(line):
         v, density = line.get_xydata().T
@@ -216,6 +218,7 @@ def test_the_theorys_speeds_have_the_particles_mean_and_width(observed):
     assert fl.plot.headways(observed, axes()).lines[-1].get_xdata()[0] == pytest.approx(60, 0.02)
 
 
+@pytest.mark.slow
 def test_show_has_a_panel_for_each_thing_measured(observed):
     labels = " ".join(
         ax.get_xlabel() + ax.get_ylabel() for ax in fl.plot.show(observed, Figure()).axes

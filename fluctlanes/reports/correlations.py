@@ -34,6 +34,8 @@ def blocks(result: xr.Dataset) -> Iterator[Block]:
 
 def lines(result: xr.Dataset) -> Iterator[Block]:
     """The peaks of a dynamic spectrum."""
+    if "method" in result.dims:  # some levels have no time correlation
+        result = result.dropna("method", how="all", subset=["dynamic_spectrum"])
     places = {"lane": 0, "k": few(result.sizes.get("k", 1))}
     columns = column(result, "S", "dynamic_spectrum", **places)
     caption = f"The dynamic spectrum S(k, omega){_lane(result)}"
