@@ -19,19 +19,31 @@ def mixing_rates(model: Model) -> np.ndarray:
         return lane_basis.rates(model)[1:]
     if not road.mixes:
         return np.zeros(road.states - 1)
-    # Eigenvalues of the inverse keep the slow rates precise beside a very fast one.
-    drift = system.drift(model, 0).real
+    return _relaxation(system.drift(model, 0).real)
+
+
+def _relaxation(drift: np.ndarray) -> np.ndarray:
+    """The rates of a matrix that conserves the total, in rising order and without that 0."""
     reduced = drift[1:, 1:] - drift[1:, :1]
     rates = np.sort(np.abs(np.linalg.eigvals(reduced).real))
-    if rates[0] < 1e-6 * rates[-1]:
+    if rates[0] < 1e-6 * rates[-1]:  # the inverse keeps slow rates precise beside a very fast one
         slow = 1 / np.abs(np.linalg.eigvals(np.linalg.inv(reduced))).clip(min=1 / rates[-1])
         rates = np.where(rates < 1e-6 * rates[-1], np.sort(slow), rates)
     return rates
 
 
+@functools.lru_cache(maxsize=64)
 def mixing_time(model: Model) -> float:
     """How long the slowest difference between states lasts; 0 if there is no noise."""
-    return 1 / float(mixing_rates(model)[0]) if roads.of(model).mixes else 0.0
+    road = roads.of(model)
+    if not road.mixes:
+        return 0.0
+    rate = float(mixing_rates(model)[0])
+    if road.informed:
+        # A strong incentive levels small differences at once, but no vehicle can move that fast.
+        blind = _relaxation(road.generator(roads.uniform_flow(model).g))[0]
+        rate = min(rate, roads.MOST_WILLING * float(blind))
+    return 1 / rate
 
 
 def longest_wave_time(model: Model) -> float:

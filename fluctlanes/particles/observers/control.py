@@ -104,7 +104,7 @@ class Control(base.Observer):
         self.cost += per_point * self._table.points / model.vehicles
         # Looks an interval h apart add about (h / memory)² / 15 to the variance, and `balanced` / h
         # to the time.
-        memory = 1 / (1 / linear.mixing_time(model) + steps.flattening(model))
+        memory = 1 / (linear.mixing_rates(model)[0] + steps.flattening(model))
         balanced = self.cost / self.pace_beside(None)
         wanted = max((7.5 * balanced * memory**2) ** (1 / 3), balanced / 2)
         self.interval = base.batch_length(plan) / math.ceil(base.batch_length(plan) / wanted)
