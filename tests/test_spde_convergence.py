@@ -59,18 +59,21 @@ def test_the_sde_step_check_is_sharp_and_of_second_order():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("lanes", [2, 3])
-def test_sde_weak_order(lanes):
-    steps = np.array([0.04, 0.028, 0.02]) * (lanes - 1)
+@unwarned
+@pytest.mark.parametrize(
+    "changes", [{}, {"lanes": 3}, {"lane_bias": 0.3, "speed_step": 0.1}], ids=str
+)
+def test_sde_weak_order(changes):
+    model, steps = fl.Model(**{"vehicles": 600, "m": 6, "rate": 5} | changes), [0.04, 0.028, 0.02]
     errors = [
         float(
             fl.spde.simulate(
-                fl.Model(50 * lanes, lanes), modes=16, dt=dt, duration=3000, check_step=True, seed=1
+                model, modes=16, dt=dt, duration=120, check_step=True, seed=1
             ).step_error
         )
         for dt in steps
     ]
-    print(f"SDE, {lanes} lanes: weak order {fitted_order(steps, errors):.2f}")
+    print(f"SDE, {changes}: weak order {fitted_order(steps, errors):.2f}")
     assert fitted_order(steps, errors) == pytest.approx(2, abs=0.3)
 
 
@@ -86,13 +89,18 @@ def test_sde_weak_order(lanes):
         {"m": 0.5},
         {"m": 4},
         {"lanes": 3},
-        {"vehicles": 400},
         {"kernel": "triangular"},
+        {"m": 2, "change_time": 0.1},
+        {"m": 4, "incentive": 5},
+        {"m": 2, "speed_step": 0.3, "lane_bias": 0.3},
     ],
     ids=str,
 )
 def test_default_sde_step_is_stable_and_its_bias_small(changes):
     model = fl.Model(**changes)
-    result = fl.spde.simulate(model, duration=200, check_step=True, seed=1)
-    print(f"{changes}: bias {float(result.step_error / result.slowdown):.3%}")
-    assert abs(result.step_error) + 1.96 * result.step_error_stderr < 0.005 * result.slowdown
+    duration = 100 / max(model.rate, 1)
+    result = fl.spde.simulate(model, duration=duration, replicas=16, check_step=True, seed=1)
+    part = float(result.slowdown - result.uniform_slowdown)
+    bias, stderr = float(result.step_error) / part, float(result.step_error_stderr) / part
+    print(f"{changes}: bias {bias:.3%} +/- {stderr:.3%}")
+    assert abs(bias) + 1.96 * stderr < 0.0015

@@ -9,37 +9,45 @@ from typing import Any
 
 import numpy as np
 
-from ..spde import MODEL, MODES
+import fluctlanes as fl
+from fluctlanes.spde.equations import Equations
 
-POINTS = 384
-_K = np.arange(MODES + 1)
-_SMOOTH = 1 / (1 - 1j * _K * MODEL.alpha)
-_FLUX = 1j * _K * MODEL.beta * (1 - 0.5j * _K * MODEL.alpha)
-_FRAME = -1j * _K * MODEL.beta / (4 * math.pi)
-STRENGTH = np.array([[1.0], [-1.0]]) * math.sqrt(
-    POINTS * MODEL.rate / (2 * math.pi * MODEL.vehicles)
-)
-UNIFORM = np.zeros((2, MODES + 1), complex) + (_K == 0) / (4 * math.pi)
+from ..spde import MODEL
 
 
-def _to_grid(modes: Any, xp: ModuleType) -> Any:
-    return xp.fft.irfft(modes, POINTS, norm="forward")
+class Problem:
+    """States are φ as (..., lane, k), and `xp` is NumPy or JAX's."""
+
+    def __init__(self, model: fl.Model) -> None:
+        self.model, self.modes = model, model.vehicles // 4
+        self.points, k = Equations(model, self.modes).grid_size(), np.arange(self.modes + 1)
+        self._smooth = 1 / (1 - 1j * k * model.alpha)
+        self._flux = 1j * k * model.beta * (1 - 0.5j * k * model.alpha)
+        self._frame = -1j * k * model.beta / (4 * math.pi)
+        variance = self.points * model.rate / (2 * math.pi * model.vehicles)
+        self.strength = np.array([[1.0], [-1.0]]) * math.sqrt(variance)
+        self.uniform = np.zeros((2, k.size), complex) + (k == 0) / (4 * math.pi)
+
+    def start(self, replicas: int) -> np.ndarray:
+        return np.tile(self.uniform, (replicas, 1, 1))
+
+    def _to_grid(self, modes: Any, xp: ModuleType) -> Any:
+        return xp.fft.irfft(modes, self.points, norm="forward")
+
+    def to_modes(self, values: Any, xp: ModuleType) -> Any:
+        return xp.fft.rfft(values, norm="forward")[..., : self.modes + 1]
+
+    def drift(self, state: Any, xp: ModuleType) -> Any:
+        flux = self._flux * self.to_modes(self._to_grid(self._smooth * state, xp) ** 2, xp)
+        return self.model.rate * (state[..., ::-1, :] - state) + self._frame * state + flux
+
+    def amplitude(self, state: Any, xp: ModuleType) -> Any:
+        return xp.sqrt(xp.maximum(self._to_grid(state.sum(-2), xp), 0))
+
+    def noise(self, state: Any, increments: Any, xp: ModuleType) -> Any:
+        """The change from one Brownian increment at each grid point."""
+        kicks = self.to_modes(self.amplitude(state, xp) * increments, xp)
+        return self.strength * kicks[..., None, :]
 
 
-def to_modes(values: Any, xp: ModuleType) -> Any:
-    return xp.fft.rfft(values, norm="forward")[..., : MODES + 1]
-
-
-def drift(state: Any, xp: ModuleType) -> Any:
-    """`state` is φ as (..., lane, k), and `xp` is NumPy or JAX's."""
-    flux = _FLUX * to_modes(_to_grid(_SMOOTH * state, xp) ** 2, xp)
-    return MODEL.rate * (state[..., ::-1, :] - state) + _FRAME * state + flux
-
-
-def amplitude(state: Any, xp: ModuleType) -> Any:
-    return xp.sqrt(xp.maximum(_to_grid(state.sum(-2), xp), 0))
-
-
-def noise(state: Any, increments: Any, xp: ModuleType) -> Any:
-    """The change from one Brownian increment at each grid point."""
-    return STRENGTH * to_modes(amplitude(state, xp) * increments, xp)[..., None, :]
+DEFAULT, LONG = Problem(fl.Model()), Problem(MODEL)

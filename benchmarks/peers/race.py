@@ -16,12 +16,13 @@ from fluctlanes.plot import style
 from .. import OUT, spde
 from ..measure import Row, best, duration, figures, one_core, seconds
 from ..precision import cost_of_precision
-from . import bias, equations, with_diffrax, with_pypde, with_sdeint
+from . import bias, with_diffrax, with_pypde, with_sdeint
+from .equations import DEFAULT, LONG, Problem
 
 _ALLOWED, _TIME, _STEPS, _DT = 0.005, 100, 1000, 0.002
 _GOOD = 0.001  # the precision of `cost_of_precision`
 _OURS = ("fluctlanes", bias.OURS)
-_PEERS = {
+_PEERS: dict[tuple[str, str], Any] = {
     ("diffrax", "Heun"): with_diffrax.sample,
     ("diffrax", "Euler"): with_diffrax.sample,
     ("py-pde", "Euler"): with_pypde.sample,
@@ -35,8 +36,9 @@ def rows() -> Iterator[Row]:
     with one_core():  # before JAX starts its threads
         _check_same_paths()
         costs, compiling = _costs()
-        biases = bias.measure()
-        yield _to_a_precision(costs, biases)
+        biases = bias.measure(LONG)
+        yield _to_a_precision(DEFAULT, bias.measure(DEFAULT))
+        yield _to_a_precision(LONG, biases)
     _draw(costs, biases)
     steps = {name: _largest_step(biases, name[1], _ALLOWED) for name in costs}
     times = {name: costs[name] * _TIME / steps[name] for name in costs}
@@ -52,45 +54,44 @@ def rows() -> Iterator[Row]:
         )
 
 
-def _to_a_precision(costs: dict[Any, float], biases: Biases) -> Row:
+def _to_a_precision(problem: Problem, biases: Biases) -> Row:
     """Our default run against the plain average, at the peer's longest step that is as accurate.
 
     That average has the same variance whoever takes the steps, so ours measures it. Neither side
     counts its burn-in, or compiling.
     """
-    peer, length, seeds = ("diffrax", "Heun"), 20, range(6)
+    model, length, seeds = problem.model, 20_000 / problem.model.vehicles, range(6)
     simulate = partial(fl.spde.simulate, replicas=spde.REPLICAS, duration=length)
-    settled = simulate(spde.MODEL, seed=0, progress=False)
-    ours = np.mean(
-        [cost_of_precision(simulate, spde.MODEL, initial=settled, seed=s) for s in seeds]
+    settled = simulate(model, seed=0, progress=False)
+    ours = sum(cost_of_precision(simulate, model, initial=settled, seed=s) for s in seeds)
+    plain = (simulate(model, initial=settled, seed=s, control=False, progress=False) for s in seeds)
+    needed = sum(length * float(run.slowdown_stderr / run.slowdown / _GOOD) ** 2 for run in plain)
+
+    dt, start = _largest_step(biases, "Heun", _GOOD), problem.start(spde.REPLICAS)
+    step = best(
+        {
+            "ours": partial(spde.run, model, _DT, 8 * _STEPS),
+            "theirs": partial(with_diffrax.sample, "Heun", _DT, _STEPS, start, problem),
+        },
+        rounds=3,
     )
-    plain = (
-        simulate(spde.MODEL, initial=settled, seed=s, control=False, progress=False) for s in seeds
-    )
-    needed = length * np.mean([(run.slowdown_stderr / run.slowdown / _GOOD) ** 2 for run in plain])
-    dt = _largest_step(biases, peer[1], _GOOD)
-    theirs = costs[peer] * needed / dt
+    theirs = step["theirs"] / _STEPS * needed / dt
     return Row(
-        f"SDE: a slow-down whose error bar and bias are each 0.1% at most; {duration(ours)}",
-        f"diffrax, Heun, with the plain average: dt = {dt:g}, {duration(theirs)}",
-        f"{figures(theirs / ours)}× faster, mostly by the control variate, which diffrax is not "
-        f"given; {figures(costs[peer] / costs[_OURS])}× for one step",
+        f"SDE, N = {model.vehicles}: a slow-down with error bar and bias of 0.1% at most; "
+        f"{duration(ours / len(seeds))}",
+        f"diffrax, Heun, with the plain average: dt = {dt:g}, {duration(theirs / len(seeds))}",
+        f"{figures(theirs / ours)}× faster, with the control variate, which diffrax is not given; "
+        f"{figures(8 * step['theirs'] / step['ours'])}× for one step",
     )
-
-
-def _start(replicas: int) -> np.ndarray:
-    return np.tile(equations.UNIFORM, (replicas, 1, 1))
 
 
 def _check_same_paths() -> None:
     """A scheme's bias is measured once, with diffrax, so the others must take the same steps."""
-    increments = math.sqrt(_DT) * np.random.default_rng(1).standard_normal(
-        (20, 2, equations.POINTS)
-    )
+    increments = math.sqrt(_DT) * np.random.default_rng(1).standard_normal((20, 2, LONG.points))
     for (library, scheme), sample in _PEERS.items():
         if library != "diffrax":
-            expected = with_diffrax.follow(scheme, _DT, _start(2), increments)
-            np.testing.assert_allclose(sample(scheme, _DT, 20, _start(2)), expected, atol=1e-13)
+            expected = with_diffrax.follow(LONG, scheme, _DT, LONG.start(2), increments)
+            np.testing.assert_allclose(sample(scheme, _DT, 20, LONG.start(2)), expected, atol=1e-13)
 
 
 def _costs() -> tuple[dict[Any, float], dict[Any, float]]:
@@ -99,7 +100,7 @@ def _costs() -> tuple[dict[Any, float], dict[Any, float]]:
     shares = {_OURS: 4.0}
     for name, sample in _PEERS.items():
         replicas = 1 if name[0] == "sdeint" else spde.REPLICAS  # it takes them one by one
-        jobs[name] = partial(sample, name[1], _DT, _STEPS, _start(replicas))
+        jobs[name] = partial(sample, name[1], _DT, _STEPS, LONG.start(replicas))
         shares[name] = replicas / spde.REPLICAS
     first = {name: seconds(job) for name, job in jobs.items()}
     times = best(jobs, rounds=5)
@@ -144,4 +145,4 @@ def _draw(costs: dict[Any, float], biases: Biases) -> None:
     )
     ax.set_title("127 modes, two lanes; bars are 95% intervals", fontsize="medium")
     figure.legend(frameon=False, fontsize="small", loc="outside lower center", ncols=3)
-    figure.savefig(OUT / "error_time.png", dpi=150)
+    figure.savefig(OUT / "error_time.png", dpi=200)

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from . import equations
+from .equations import LONG, Problem
 
 jax.config.update("jax_enable_x64", True)
 _SOLVERS = {"Euler": diffrax.Euler(), "Heun": diffrax.Heun()}
@@ -22,6 +22,7 @@ class _Increment(diffrax.AbstractTerm):
     The state is (real, imaginary): diffrax's support for complex states is provisional.
     """
 
+    problem: Problem
     path: Any
 
     def vf(self, t: Any, y: Any, args: Any) -> Any:
@@ -32,7 +33,7 @@ class _Increment(diffrax.AbstractTerm):
 
     def prod(self, vf: Any, control: Any) -> Any:
         state, (dt, increments) = jax.lax.complex(*vf), control
-        change = dt * equations.drift(state, jnp) + equations.noise(state, increments, jnp)
+        change = dt * self.problem.drift(state, jnp) + self.problem.noise(state, increments, jnp)
         return change.real, change.imag
 
     def is_vf_expensive(self, *_: Any) -> bool:
@@ -48,9 +49,9 @@ class _Given(diffrax.AbstractPath):
         return self.increments[jnp.round(t0 / (t1 - t0)).astype(int)]
 
 
-def _solve(scheme: str, dt: float, steps: int, state: Any, path: Any) -> Any:
+def _solve(problem: Problem, scheme: str, dt: float, steps: int, state: Any, path: Any) -> Any:
     solution = diffrax.diffeqsolve(
-        _Increment(path),
+        _Increment(problem, path),
         _SOLVERS[scheme],
         0,
         steps * dt,
@@ -63,26 +64,28 @@ def _solve(scheme: str, dt: float, steps: int, state: Any, path: Any) -> Any:
     return jax.lax.complex(*solution.ys)[0]
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2))
-def _sample(scheme: str, dt: float, steps: int, states: Any, keys: Any) -> Any:
+@partial(jax.jit, static_argnums=(0, 1, 2, 3))
+def _sample(problem: Problem, scheme: str, dt: float, steps: int, states: Any, keys: Any) -> Any:
     def one(state: Any, key: Any) -> Any:
         return _solve(
-            scheme, dt, steps, state, diffrax.UnsafeBrownianPath((equations.POINTS,), key)
+            problem, scheme, dt, steps, state, diffrax.UnsafeBrownianPath((problem.points,), key)
         )
 
     return jax.vmap(one)(states, keys)
 
 
-def sample(scheme: str, dt: float, steps: int, states: np.ndarray) -> np.ndarray:
+def sample(
+    scheme: str, dt: float, steps: int, states: np.ndarray, problem: Problem = LONG
+) -> np.ndarray:
     keys = jax.random.split(jax.random.key(1), len(states))
-    return np.asarray(_sample(scheme, dt, steps, states, keys))
+    return np.asarray(_sample(problem, scheme, dt, steps, states, keys))
 
 
-@partial(jax.jit, static_argnums=(0, 1))
-def follow(scheme: str, dt: float, states: Any, increments: Any) -> Any:
+@partial(jax.jit, static_argnums=(0, 1, 2))
+def follow(problem: Problem, scheme: str, dt: float, states: Any, increments: Any) -> Any:
     """The states after these Brownian increments, which are (step, replica, point)."""
 
     def one(state: Any, own: Any) -> Any:
-        return _solve(scheme, dt, len(own), state, _Given(own))
+        return _solve(problem, scheme, dt, len(own), state, _Given(own))
 
     return jax.vmap(one, (0, 1))(states, increments)

@@ -5,21 +5,21 @@ from __future__ import annotations
 import numpy as np
 import sdeint
 
-from . import equations
+from .equations import LONG
 
 _SOLVERS = {"Euler": sdeint.itoEuler, "Heun": sdeint.stratHeun}
-_SHAPE = equations.UNIFORM.shape
-_TRANSFORM = equations.to_modes(np.eye(equations.POINTS), np).T
-_MATRIX = np.concatenate([sign * _TRANSFORM for sign in equations.STRENGTH])
+_SHAPE = LONG.uniform.shape
+_TRANSFORM = LONG.to_modes(np.eye(LONG.points), np).T
+_MATRIX = np.concatenate([sign * _TRANSFORM for sign in LONG.strength])
 
 
 def sample(scheme: str, dt: float, steps: int, states: np.ndarray) -> np.ndarray:
     times, rng = dt * np.arange(steps + 1), np.random.default_rng(1)
-    increments = np.sqrt(dt) * rng.standard_normal((steps, len(states), equations.POINTS))
+    increments = np.sqrt(dt) * rng.standard_normal((steps, len(states), LONG.points))
     ends = [
         _SOLVERS[scheme](
-            lambda y, t: equations.drift(y.reshape(_SHAPE), np).ravel(),
-            lambda y, t: _MATRIX * equations.amplitude(y.reshape(_SHAPE), np),
+            lambda y, t: LONG.drift(y.reshape(_SHAPE), np).ravel(),
+            lambda y, t: _MATRIX * LONG.amplitude(y.reshape(_SHAPE), np),
             state.ravel(),
             times,
             dW=increments[:, replica],

@@ -15,7 +15,7 @@ from .loops import Program, Snapshots
 
 
 class Room(threading.local):
-    """Each thread's working memory for one layout, kept because fresh pages cost a tenth of a run."""
+    """Each thread's working memory for one layout. Fresh pages would cost a tenth of a run."""
 
     def __init__(self) -> None:
         self._arrays: dict[str, np.ndarray] = {}
