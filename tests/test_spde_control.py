@@ -8,7 +8,7 @@ from support import assert_agrees, label, unwarned
 import fluctlanes as fl
 from fluctlanes import observables
 from fluctlanes.ensemble import statistics, threads
-from fluctlanes.spde import averages, control, planning
+from fluctlanes.spde import averages, control, defaults
 from fluctlanes.spde.batch import Run
 
 simulate = fl.spde.simulate
@@ -16,10 +16,10 @@ ROAD = fl.Model(m=4, change_time=0.1, speed_step=0.3, incentive=2)
 
 
 def sampled(model, duration):
-    equations = planning.equations(model, 8, False, "uniform", True)
+    equations = defaults.equations(model, 8, False, "uniform", True)
     none = observables.Request()
-    options = planning.Options(duration, *[None] * 3, 1, "uniform", False, none, True, False, False)
-    run = Run(planning.plan(equations, options, 0.02))
+    options = defaults.Options(duration, *[None] * 3, 1, "uniform", False, none, True, False, False)
+    run = Run(defaults.plan(equations, options, 0.02))
     threads.run(run.tasks(1), 1, False, "")
     return equations, run.moments
 

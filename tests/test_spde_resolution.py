@@ -24,6 +24,8 @@ def test_the_mean_field_raises_its_own_cutoff_until_a_front_is_resolved():
     ]
     assert 128 < options(run)["modes"] < 768
     assert errors[0] < 0.01 < errors[1]
+    more = simulate(model, noise=False, initial=run, duration=0.01)
+    assert options(more)["modes"] == options(run)["modes"]
 
 
 def test_the_default_cutoff_holds_a_short_wave_at_the_start():

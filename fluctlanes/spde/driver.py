@@ -10,7 +10,7 @@ import xarray as xr
 from .. import checks, observables, results
 from ..ensemble import continuation, seeds, threads, timing
 from ..model import Model
-from . import planning, resolution, summary
+from . import defaults, resolution, summary
 from .batch import Run
 from .plan import Plan
 
@@ -41,8 +41,8 @@ def simulate(
     """Simulate the Fourier modes of the lane densities, up to a cutoff.
 
     The scheme is pseudo-spectral exponential Heun, and the noise is read as Itô's. The slow-down
-    converges with weak order 2, but for a small part of order 1 where the noise changes its own
-    strength: with more than two lanes, or off the paper's road. Without noise the order is 2. The
+    converges with weak order 2, but for a small part of order 1 off the paper's
+    road. Without noise the order is 2. The
     linear equations on a uniform background are exact in distribution at any step.
 
     Parameters
@@ -93,7 +93,7 @@ def simulate(
     distances : "auto" or array_like, optional
         Rising edges, from 0 to 2π, of the bins of the pair correlation.
     check_step : bool
-        Repeat the run at dt/2 on the same Brownian path, and report ``step_error``.
+        Run at dt and dt/2 on one Brownian path, and report ``step_error``.
     check_cutoff : bool
         Repeat the run at half the cutoff on the same noise, and report ``cutoff_error``.
     workers : int, optional
@@ -124,10 +124,10 @@ def simulate(
     >>> print(f"{run.slowdown:.3f}, of which {run.slowdown_tail:.3f} is theory's tail")
     0.070, of which 0.008 is theory's tail
     """
-    equations = planning.equations(model, modes, linear, background, noise)
+    equations = defaults.equations(model, modes, linear, background, noise)
     workers, progress = threads.resolve_workers(workers), checks.flag("progress", progress)
     random = equations.noise or (isinstance(initial, str) and initial == "random")
-    options = planning.Options(
+    options = defaults.Options(
         duration,
         burn_in,
         save_every,
@@ -147,12 +147,12 @@ def simulate(
         return threads.run(tasks, workers, progress, label)
 
     if equations.noise:
-        run, notes = Run(planning.plan(equations, options, dt)), list[str]()
+        run, notes = Run(defaults.plan(equations, options, dt)), list[str]()
         twins = _twins(run.plan, options)
         complete = solve(run, *twins.values())
     else:
         run, complete, notes = resolution.mean_field(
-            lambda cutoff, step: planning.plan(equations._replace(modes=cutoff), options, step),
+            lambda cutoff, step: defaults.plan(equations._replace(modes=cutoff), options, step),
             solve,
             modes and equations.modes,
             dt,
@@ -179,11 +179,11 @@ def simulate(
         notes,
         complete,
     ).assign_attrs(controlled=int(weights is not None))
-    needed = planning.settling_time(equations, plan.start, plan.schedule.dt) if noise else np.inf
+    needed = defaults.settling_time(equations, plan.start, plan.schedule.dt) if noise else np.inf
     return continuation.ending(plan.schedule, measured, needed, result)
 
 
-def _twins(plan: Plan, options: planning.Options) -> dict[str, Run]:
+def _twins(plan: Plan, options: defaults.Options) -> dict[str, Run]:
     """The runs that the checks compare. Only normal deviates make a Brownian path to share."""
     plans = {}
     if (options.check_step or options.check_cutoff) and plan.equations.noisy and not plan.gaussian:
@@ -195,7 +195,7 @@ def _twins(plan: Plan, options: planning.Options) -> dict[str, Run]:
     return {name: Run(each, twin=True) for name, each in plans.items()}
 
 
-def _recorded(plan: Plan, options: planning.Options) -> dict[str, Any]:
+def _recorded(plan: Plan, options: defaults.Options) -> dict[str, Any]:
     equations = plan.equations
     return {
         **plan.schedule._asdict(),

@@ -86,6 +86,9 @@ def mean_field(
         better = _planned(planner, doubled, None)
         return better if better and _affordable(better) else None
 
+    if free and plan.start.kind == "result":  # go on at the resolution that it had
+        held = (plan.start.arrays[0].shape[-1] - 1) // (3 * MODES)
+        plan = finer(plan, max(held.bit_length() - 1, 0)) or plan
     candidate: Plan | None = plan
     while candidate and not _smooth_start(candidate):
         candidate = finer(candidate)

@@ -56,7 +56,8 @@ def _continued(equations: Equations, result: xr.Dataset) -> Start:
         result,
         equations.model,
         _NAMES,
-        modes=equations.modes,
+        # Without noise, a cutoff is only a resolution, and what a lower one loses is said below.
+        **({"modes": equations.modes} if equations.noise else {}),
         linear=equations.linear,
         background="comb" if equations.comb else "uniform",
         noise=equations.noise,

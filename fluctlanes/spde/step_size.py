@@ -108,7 +108,9 @@ def resolve(equations: Equations, start: np.ndarray, dt: float | None) -> tuple[
     if equations.noisy and not equations.linear:
         # Fast lane changes leave the control so little noise that a far smaller bias would show.
         accurate = 0.15 / (max(_fastest(equations), _wavering(equations)) or 1e-300)
-        default = float(f"{np.clip(accurate, safe / 4, safe):.2g}")
+        # A kernel shorter than the spacing makes the nonlinear terms, and so their error, larger.
+        reach = min(1.0, equations.model.m / linear.peak(equations.model))
+        default = float(f"{max(min(accurate, safe) * math.sqrt(reach), safe / 4):.2g}")
     dt = default if dt is None else checks.positive("dt", dt)
     if dt * rate > 2:
         raise InputError(
