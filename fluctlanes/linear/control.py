@@ -30,8 +30,10 @@ def quadratic_form(model: Model, k: ArrayLike, forms: np.ndarray) -> np.ndarray:
         drift = system.pinned_drift(model, k, damping / 30)
         return lyapunov.stationary(lyapunov.adjoint(drift), forms)
     mixing, vectors = lane_basis.modes(model)
-    rates = np.r_[damping, mixing[1:]] + np.maximum(kernel.damping(model, k), 0)[:, None]
-    return vectors @ (vectors.T @ forms @ vectors / (rates[..., None] + rates[:, None])) @ vectors.T
+    rates = mixing + np.maximum(kernel.damping(model, k), 0)[:, None]
+    pairs = rates[..., None] + rates[:, None]
+    pairs[:, 0, 0] += 2 * damping  # its products with the other modes are brief as it is
+    return vectors @ (vectors.T @ forms @ vectors / pairs) @ vectors.T
 
 
 def for_means(model: Model, k: ArrayLike, count: int | None = None) -> np.ndarray:
