@@ -40,7 +40,9 @@ def test_the_control_has_mean_zero_under_a_wrong_theory(model, monkeypatch):
     monkeypatch.setattr(control, "table", control.table.__wrapped__)
     monkeypatch.setattr(summary, "control_pays", lambda plan, record: True)
     monkeypatch.setattr(
-        summary, "control_weight", lambda plan, record: records.append(record) or 1.0
+        summary,
+        "control_weights",
+        lambda plan, record: records.append(record) or summary.Weights(1.0, 0.0),
     )
     result = simulate(model, duration=600, seed=1, modes=0)
 

@@ -11,6 +11,7 @@ from scipy import special
 
 BATCHES = 32
 _BLOCKS_PER_BATCH = 4  # so that an interrupted run still has batches
+_FOLDS = 16
 _PAYS = 0.75  # the most that a control's error may be, as a share of the plain one
 
 
@@ -69,3 +70,28 @@ def best_estimate(
     other, other_error = estimate(controlled, weights)
     pays = other_error < _PAYS * error
     return np.where(pays, other, mean), np.where(pays, other_error, error), pays
+
+
+def fitted(
+    values: np.ndarray, controls: list[np.ndarray], time: np.ndarray, first: float = 1.0
+) -> np.ndarray:
+    """The θ for which values + Σ θ controls varies least, as (replica, block, ..., control).
+
+    Each block's are fitted to other blocks, since its own noise would bias them. With too few
+    blocks, the first control gets the weight `first`, and the others none.
+    """
+    usual, filled = first * np.eye(len(controls))[0], np.flatnonzero(time)
+    weights = np.zeros((time.size, *values.shape[2:], usual.size)) + usual
+    if filled.size >= 2 * _FOLDS:
+        both = np.stack([*controls, values + first * controls[0]], -1)
+        both = both.reshape(time.size, *both.shape[2:])[filled]
+        both -= np.multiply.outer(time.flat[filled] / time.sum(), both.sum(0))
+        folds = np.array_split(np.arange(filled.size), _FOLDS)
+        own = np.array([np.einsum("n...i,n...j->...ij", both[f], both[f]) for f in folds])
+        others = own.sum(0) - own
+        normal = others[..., :-1, :-1]
+        ridge = 1e-9 * np.trace(normal, 0, -2, -1)[..., None, None] + 1e-300
+        change = np.linalg.solve(normal + ridge * np.eye(usual.size), -others[..., :-1, -1:])
+        for fold, more in zip(folds, change[..., 0], strict=True):
+            weights[filled[fold]] += more
+    return weights.reshape(*time.shape, *weights.shape[1:])

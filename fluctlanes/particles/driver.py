@@ -134,10 +134,10 @@ def simulate(
         plan = plan._replace(control=True)
 
     record, halved, ends, complete = _run(plan, check_step, workers, progress)
-    weight, measured = summary.control_weight(plan, record), record.time.sum(1)
-    variables, more_notes = summary.estimates(plan, record, weight)
+    weights, measured = summary.control_weights(plan, record), record.time.sum(1)
+    variables, more_notes = summary.estimates(plan, record, weights)
     if halved and complete:
-        variables |= summary.step_error(plan, record, halved, weight)
+        variables |= summary.step_error(plan, record, halved, weights)
     frames, coords = summary.frames(plan, record)
     options = {
         **schedule._asdict(),
@@ -160,7 +160,7 @@ def simulate(
         coords | request.coordinates(),
         [*interrupted, *begin.notes, *notes, *more_notes],
         complete,
-    ).assign_attrs(controlled=int(weight > 0))
+    ).assign_attrs(controlled=int(weights is not None))
     return continuation.ending(schedule, measured, needed, result)
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .. import linear, results
@@ -14,59 +16,78 @@ from .replica import Record
 Estimate = tuple[np.ndarray, np.ndarray]  # the mean and its standard error
 
 
-def _fit(
-    plain: np.ndarray, time: np.ndarray, other: np.ndarray, looks: np.ndarray
-) -> tuple[float, float]:
-    """The θ for which (1 − θ) plain + θ other varies least over these blocks, and the gain."""
-    if np.count_nonzero(looks) < 16:  # too few to fit, or for the control's cost to matter
-        return float(np.count_nonzero(looks) > 1), np.inf
-    a, b = (
-        (sums / weights.sum() - weights * (sums.sum() / weights.sum() ** 2)).ravel()
-        for sums, weights in ((plain, time), (other, looks))
-    )
-    theta = float(np.clip(a @ (a - b) / ((a - b) @ (a - b) + 1e-300), 0, 4))
-    return theta, float(a @ a / (((a + theta * (b - a)) ** 2).sum() + 1e-300))
+class Weights(NamedTuple):
+    """How much of each control to add, in each block. Any weight leaves the means as they are."""
+
+    #: (replica, block, 1): of 𝓛G. It is 1 where the theory is good, and more on informed roads,
+    #: where a vehicle's nearest neighbour sways its moves more than the theory knows.
+    theory: np.ndarray
+    #: (replica, block, lane): of a lane's own share, since a full lane fluctuates more, too.
+    share: np.ndarray
+
+
+def _over_time(sums: np.ndarray, looks: np.ndarray, time: np.ndarray) -> np.ndarray:
+    """Sums over each block's looks as integrals over its time, with the same mean and scatter."""
+    mean = sums.sum((0, 1)) / looks.sum()
+    return mean * time + (sums - mean * looks) * (time.sum() / looks.sum())
 
 
 def control_pays(plan: Plan, record: Record) -> bool:
     """Whether, in its trial, the control cut the variance by more than it cost."""
     assert record.control is not None
-    time, lag, looks, controlled = np.diff(record.trial, axis=1, prepend=0).T
-    gain = _fit(lag / plan.model.vehicles, time, controlled, looks)[1]
-    return gain > 1.2 * (1 + record.control.pace / record.control.pace_beside(None))
+    time, lag, looks, controlled = np.diff(record.trial, axis=1, prepend=0).transpose(2, 0, 1)
+    if np.count_nonzero(looks) < 16:  # too short a run to tell
+        return True
+    plain = lag / plan.model.vehicles
+    control = _over_time(controlled, looks, time) - plain
+    sharp = plain + statistics.fitted(plain, [control], time)[..., 0] * control
+    cost = 1 + record.control.pace / plan.pace
+    return bool(np.var(plain / time) > 1.1 * cost * np.var(sharp / time))
 
 
-def control_weight(plan: Plan, record: Record) -> float:
-    """How much of the control to use: 1 where the theory is good, and 0 where there is none.
-
-    Any weight leaves the mean as it is. Fitting it matters on informed roads, where a vehicle's
-    nearest neighbour sways its moves more than the theory knows.
-    """
-    if record.control is None:
-        return 0.0
-    lags = record.control.sums[..., : plan.model.lanes].sum(-1)
-    plain = record.lag.sum(-1) / plan.model.vehicles
-    return _fit(plain, record.time, lags, record.control.counts)[0]
-
-
-def _integrals(plan: Plan, record: Record, weight: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each lane's lag and share, integrated over each block's time, with so much of the control."""
-    model, road, time = plan.model, roads.of(plan.model), record.time[..., None]
+def _plain_and_control(plan: Plan, record: Record) -> tuple[np.ndarray, np.ndarray]:
+    """Each lane's lag and then share, integrated over each block; and what the control adds."""
+    model, road = plan.model, roads.of(plan.model)
     plain = np.concatenate([record.lag, record.occupancy], -1) / model.vehicles
-    if weight and record.control:
-        sums, looks = record.control.sums.copy(), record.control.counts[..., None]
-        if not road.informed:  # then the control would give just the known shares
-            sums[..., model.lanes :] = looks * (roads.uniform_flow(model).shares @ road.weights)
-        mean = sums.sum((0, 1)) / looks.sum()
-        controlled = mean * time + (sums - mean * looks) * (time.sum() / looks.sum())
-        plain += weight * (controlled - plain)
-    return plain[..., : model.lanes], plain[..., model.lanes :]
+    assert record.control is not None
+    sums, looks = record.control.sums.copy(), record.control.counts[..., None]
+    if not road.informed:  # then the control would give just the known shares
+        sums[..., model.lanes :] = looks * (roads.uniform_flow(model).shares @ road.weights)
+    return plain, _over_time(sums, looks, record.time[..., None]) - plain
 
 
-def estimates(plan: Plan, record: Record, weight: float) -> tuple[results.Variables, list[str]]:
+def control_weights(plan: Plan, record: Record) -> Weights | None:
+    if record.control is None or np.count_nonzero(record.control.counts) < 2:
+        return None
+    plain, control = _plain_and_control(plan, record)
+    (lags, _), (of_lags, of_shares) = np.split(plain, 2, -1), np.split(control, 2, -1)
+    theory = statistics.fitted(lags.sum(-1), [of_lags.sum(-1)], record.time)
+    share = statistics.fitted(lags + theory * of_lags, [of_shares], record.time, first=0.0)
+    return Weights(theory, share[..., 0])
+
+
+def _integrals(
+    plan: Plan, record: Record, weights: Weights | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each lane's lag, and its share, integrated over each block's time."""
+    if weights is None:
+        return record.lag / plan.model.vehicles, record.occupancy / plan.model.vehicles
+    plain, control = _plain_and_control(plan, record)
+    (lags, shares), (of_lags, of_shares) = np.split(plain, 2, -1), np.split(control, 2, -1)
+    # Known shares are exact, and want no fitted weight.
+    for_shares = weights.theory if roads.of(plan.model).informed else 1.0
+    return (
+        lags + weights.theory * of_lags + weights.share * of_shares,
+        shares + for_shares * of_shares,
+    )
+
+
+def estimates(
+    plan: Plan, record: Record, weights: Weights | None
+) -> tuple[results.Variables, list[str]]:
     model = plan.model
-    slowdown, error = statistics.estimate(_integrals(plan, record, weight)[0].sum(-1), record.time)
-    (lane_slowdown, lane_error), (share, share_error) = _lanes(plan, record, weight)
+    slowdown, error = statistics.estimate(_integrals(plan, record, weights)[0].sum(-1), record.time)
+    (lane_slowdown, lane_error), (share, share_error) = _lanes(plan, record, weights)
     variables = {
         **results.velocities(model, lane_slowdown, slowdown, share=share),
         **results.velocity_errors(lane_error, error, share_error),
@@ -87,13 +108,13 @@ def estimates(plan: Plan, record: Record, weight: float) -> tuple[results.Variab
     return variables, notes
 
 
-def _lanes(plan: Plan, record: Record, weight: float) -> tuple[Estimate, Estimate]:
+def _lanes(plan: Plan, record: Record, weights: Weights | None) -> tuple[Estimate, Estimate]:
     """Each lane's slow-down, averaged over vehicle-time, and its share of the vehicles."""
     model, road = plan.model, roads.of(plan.model)
     share = statistics.estimate(record.occupancy / model.vehicles, record.time)
-    if not weight:
+    if weights is None:
         return _plain_lanes(plan, record), share
-    lags, shares = _integrals(plan, record, weight)
+    lags, shares = _integrals(plan, record, weights)
     # The theory's G says little of a lane that is nearly always empty.
     sharp = statistics.estimate(lags, shares), statistics.estimate(shares, record.time)
     rough = _plain_lanes(plan, record), share
@@ -123,9 +144,11 @@ def _plain_lanes(plan: Plan, record: Record) -> Estimate:
     return statistics.estimate(record.lag - slope * excess, expected)
 
 
-def step_error(plan: Plan, record: Record, halved: Record, weight: float) -> results.Variables:
+def step_error(
+    plan: Plan, record: Record, halved: Record, weights: Weights | None
+) -> results.Variables:
     """Richardson's estimate of the slow-down's bias at dt."""
-    coarse, fine = (_integrals(plan, each, weight)[0].sum(-1) for each in (record, halved))
+    coarse, fine = (_integrals(plan, each, weights)[0].sum(-1) for each in (record, halved))
     change, error = statistics.estimate(coarse - fine, record.time)
     factor = 1 / (1 - 0.5 ** steps.order(plan.model, plan.method))
     return {"step_error": factor * change, "step_error_stderr": factor * error}

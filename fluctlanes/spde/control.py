@@ -19,8 +19,6 @@ from .averages import Sums
 from .equations import Equations, channels
 from .observers import Moments
 
-_FOLDS = 16
-
 
 class Controls(NamedTuple):
     """Block sums whose means are zero."""
@@ -90,26 +88,3 @@ def _relaxed(model: Model, rates: np.ndarray) -> list[np.ndarray]:
         return [linear.control.quadratic_form(model, k, rates)]
     dampings = np.array([1, 0.01]) / linear.mixing_time(model)
     return [lyapunov.stationary(linear.system.pinned_drift(model, k, d), rates) for d in dampings]
-
-
-def fitted(values: np.ndarray, controls: list[np.ndarray], time: np.ndarray) -> np.ndarray:
-    """The weights θ that leave least variance, as (replica, block, ..., control).
-
-    Each block's are fitted to other blocks, since its own noise would bias them. They differ from
-    1 where the theory's rates are off, most of all on informed roads.
-    """
-    usual, filled = np.eye(len(controls))[0], np.flatnonzero(time)
-    weights = np.zeros((time.size, *values.shape[2:], usual.size)) + usual
-    if filled.size >= 2 * _FOLDS:
-        both = np.stack([*controls, values + controls[0]], -1)
-        both = both.reshape(time.size, *both.shape[2:])[filled]
-        both -= np.multiply.outer(time.flat[filled] / time.sum(), both.sum(0))
-        folds = np.array_split(np.arange(filled.size), _FOLDS)
-        own = np.array([np.einsum("n...i,n...j->...ij", both[f], both[f]) for f in folds])
-        others = own.sum(0) - own
-        normal = others[..., :-1, :-1]
-        ridge = 1e-9 * np.trace(normal, 0, -2, -1)[..., None, None] + 1e-300
-        change = np.linalg.solve(normal + ridge * np.eye(usual.size), -others[..., :-1, -1:])
-        for fold, more in zip(folds, change[..., 0], strict=True):
-            weights[filled[fold]] += more
-    return weights.reshape(*time.shape, *weights.shape[1:])

@@ -75,11 +75,11 @@ def _best(run: Run) -> tuple[Sums, np.ndarray | None]:
         return np.trace(sums, 0, 2, 3)
 
     powers = [power(each.covariance) for each in found.waves]
-    change = found.covariance(control.fitted(power(plain.covariance), powers, time))
+    change = found.covariance(statistics.fitted(power(plain.covariance), powers, time))
     pays = statistics.best_estimate(power(plain.covariance), power(plain.covariance + change), time)
     covariance = plain.covariance + change * pays[2]
 
-    weights = control.fitted(
+    weights = statistics.fitted(
         lag(base + found.shares), [lag(each.means) for each in found.waves], time
     )
     values = base + found.means(weights)
