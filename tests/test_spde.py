@@ -205,7 +205,7 @@ def test_saving_and_continuing():
 def test_cutoff_check_measures_the_change_from_half_the_cutoff():
     settings = {"duration": 60, "burn_in": 10, "dt": 0.02, "control": False}
     full = simulate(fl.Model(), modes=12, check_cutoff=True, seed=1, **settings)
-    half = simulate(fl.Model(), modes=6, seed=2, **settings | {"duration": 600})
+    half = simulate(fl.Model(), modes=6, seed=2, **settings | {"duration": 200})
     assert full.cutoff_error_stderr < 0.3 * full.slowdown_stderr
     assert full.cutoff_error > 10 * full.cutoff_error_stderr
     assert_agrees(

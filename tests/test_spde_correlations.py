@@ -17,7 +17,7 @@ NAMES = ("time_correlation_real", "time_correlation_imag", "pair_correlation")
 
 @unwarned
 @pytest.mark.parametrize("model", [fl.Model(), ROAD], ids=label)
-@pytest.mark.parametrize("dt", [None, 0.1])
+@pytest.mark.parametrize("dt", [None, pytest.param(0.1, marks=pytest.mark.slow)])
 def test_the_linear_sde_has_the_theorys_correlations(model, dt):
     run = simulate(model, linear=True, modes=4, dt=dt, duration=200 if dt else 800, seed=1, **ASKED)
     theory = fl.theory.predict(model, modes=4, **ASKED)
@@ -61,6 +61,7 @@ def test_the_lanes_counts_forget_exponentially_and_lag_0_is_the_spectrum():
         np.testing.assert_allclose(at_once, run["spectrum" + end], rtol=1e-9, atol=1e-16)
 
 
+@pytest.mark.slow
 @unwarned
 def test_memory_does_not_grow_and_nothing_comes_unasked():
     peaks, settings = [], {"modes": 4, "replicas": 2, "seed": 1, "workers": 1, "dt": 0.025}

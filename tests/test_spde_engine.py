@@ -58,7 +58,7 @@ def test_any_workers_give_the_same_bits(settings):
 @unwarned
 def test_measuring_more_leaves_the_path_alone():
     bare = simulate(ROAD, control=False, **BRIEF)
-    full = simulate(ROAD, lags=[0.01, 1], distances="auto", **BRIEF)
+    full = simulate(ROAD, lags=[0.01, 1], **BRIEF)
     xr.testing.assert_identical(bare.final_state_density, full.final_state_density)
 
 

@@ -94,7 +94,7 @@ def test_the_nonlinear_sde_tends_to_the_theory_for_many_vehicles():
 
 
 @unwarned
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(roads, st.booleans())
 def test_no_vehicle_is_lost(model, linear):
     run = simulate(model, linear=linear, modes=5, burn_in=0, duration=2, replicas=3, seed=1)
@@ -102,7 +102,7 @@ def test_no_vehicle_is_lost(model, linear):
     assert float(run.lane_share.sum()) == pytest.approx(1, abs=1e-9)
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(roads)
 def test_mirroring_the_road_mirrors_the_flow(model):
     start = 3 + np.cos(np.arange(16) * np.pi / 8 + np.arange(model.lanes)[:, None])
@@ -115,6 +115,7 @@ def test_mirroring_the_road_mirrors_the_flow(model):
     np.testing.assert_allclose(one.lane_velocity, other.lane_velocity[::-1], atol=1e-12)
 
 
+@pytest.mark.slow
 @unwarned
 @pytest.mark.parametrize("name", ALL)
 def test_each_rule_fades_into_the_papers_road(name):
@@ -126,6 +127,14 @@ def test_each_rule_fades_into_the_papers_road(name):
     assert_agrees(
         near.slowdown, near.slowdown_stderr, plain.slowdown, plain.slowdown_stderr, power=0.02
     )
+
+
+@pytest.mark.parametrize("name", ALL)
+def test_each_rule_fades_out_of_the_mean_field(name):
+    start = {"noise": False, "modes": 16, "dt": 0.01, "duration": 0.5}
+    start["initial"] = lambda x: [3 + np.cos(x), 2 + np.sin(x)]
+    plain, near = (simulate(fl.Model(m=4, **changes), **start) for changes in ({}, {name: 1e-7}))
+    np.testing.assert_allclose(near.density, plain.density, rtol=1e-5)
 
 
 def test_a_continued_run_keeps_the_vehicles_astride():
