@@ -39,8 +39,10 @@ def test_coverage_of_the_shortest_run_that_does_not_warn(solver, case):
     runs = [simulate(duration=duration, seed=seed) for seed in range(SEEDS)]
 
     # The truth is this scheme's own mean, from an independent run with a hundred times the data.
-    long = {"duration": 100 * duration * replicas / 8, "replicas": 8, "control": True}
-    truth = simulate(dt=options(runs[0])["dt"], seed=SEEDS, **long)
+    # It has many replicas, since long waves outlast even a long run at a high rate.
+    used = options(runs[0])
+    long = {"duration": duration, "replicas": 100 * replicas, "burn_in": 2 * used["burn_in"]}
+    truth = simulate(dt=used["dt"], seed=SEEDS, control=True, **long)
     covered = {}
     for name in ("slowdown", "lane_slowdown", "spectrum"):
         values, errors = (

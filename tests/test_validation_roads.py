@@ -1,5 +1,6 @@
 """`validate` on other roads, with correlations, and over long runs; and its figures."""
 
+import json
 import re
 
 import numpy as np
@@ -66,12 +67,18 @@ def test_a_phase_is_followed_through_whole_turns():
 
 @pytest.mark.slow
 def test_the_errors_of_rates_and_speeds_are_their_scatter():
-    settings = {"methods": [], "modes": 5, "lags": "auto", "precision": 0.05, "workers": 1}
-    runs = [fl.validate(fl.Model(20), seed=seed, **settings) for seed in range(60)]
+    settings = {
+        "methods": [],
+        "modes": 5,
+        "lags": [0.15, 0.3, 0.45],
+        "precision": 0.01,
+        "workers": 1,
+    }
+    runs = [fl.validate(fl.Model(20), seed=seed, **settings) for seed in range(40)]
     for name in ("decay_rate_error", "wave_speed_error"):
         values, errors = (np.array([run[n][1:] for run in runs]) for n in (name, f"{name}_stderr"))
-        # They may be a little too wide. Sampling alone gives this ratio an error of 0.04.
-        assert 0.7 < (values.std(0, ddof=1) / errors.mean(0)).mean() < 1.12
+        # They may be a little too wide. Sampling alone gives this ratio an error of 0.05.
+        assert 0.7 < (values.std(0, ddof=1) / errors.mean(0)).mean() < 1.15
 
 
 def test_a_long_run_is_announced_and_gives_the_same(monkeypatch, capsys):
@@ -111,3 +118,18 @@ def test_each_figure_on_a_small_grid(name, tmp_path, monkeypatch):
     invoke(f"figures --out {tmp_path} --only {name}")
     assert sorted(path.name for path in tmp_path.iterdir()) == [f"{name}.nc", f"{name}.png"]
     assert (fl.load(tmp_path / f"{name}.nc").point_status == "ok").all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("rate", "precision"), [(10, 0.0003), (100, 0.005)])
+def test_the_bias_of_the_chosen_step_is_below_the_error_bar(rate, precision):
+    """The same step is run for far longer, against the event-driven method, which has no step."""
+    model = fl.Model(24, m=3, rate=rate)
+    result = fl.validate(model, seed=1, precision=precision, methods=[], modes=1)
+    allowed = float(result.slowdown_stderr.sel(level="particles"))
+    chosen = json.loads(result.attrs["runs"])["particles"]
+    long = {"duration": 40 * chosen["duration"], "modes": 0, "seed": 2}
+    split = fl.particles.simulate(model, dt=chosen["dt"], **long)
+    exact = fl.particles.simulate(model, method="exact", **long)
+    noise = np.hypot(split.slowdown_stderr, exact.slowdown_stderr)
+    assert abs(split.slowdown - exact.slowdown) < allowed + 2 * noise < 1.7 * allowed

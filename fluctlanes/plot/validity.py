@@ -42,7 +42,9 @@ def shading() -> dict[str, Any]:
 
 
 def per_cent(error: float) -> str:
-    return f"{error:z.1f}".replace("-", "−") if np.isfinite(error) else "failed"
+    return (
+        f"{error:z.{int(abs(error) < 100)}f}".replace("-", "−") if np.isfinite(error) else "failed"
+    )
 
 
 def validity_map(result: xr.Dataset, ax: Axes | None = None) -> Axes:

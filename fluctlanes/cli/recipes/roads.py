@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
 
 import fluctlanes as fl
 
@@ -25,7 +26,13 @@ def _curves(ax: Axes, result: xr.Dataset, along: str, scale: xr.DataArray, **key
     """The fluctuations' part of the slow-down: the theory as a line, the particles as points."""
     part = (result.slowdown - result.uniform_slowdown) / scale
     spread = 1.96 * (result.slowdown_stderr / scale).sel(level="particles")
-    ax.plot(result[along], part.sel(level="theory"), color=keywords["color"], lw=1.2)
+    ends = result[along].values[[0, -1]]
+    values = (np.geomspace if ends[0] else np.linspace)(*ends, 25)
+    model = style.model_at(result.isel({along: 0}))
+    line = [fl.theory.predict(model.replace(**{along: value}), modes=0) for value in values]
+    whole = float(scale.sel(level="theory")) if scale.ndim else 1.0
+    theory = [float(point.slowdown - point.uniform_slowdown) / whole for point in line]
+    ax.plot(values, theory, color=keywords["color"], lw=1.2)
     ax.errorbar(result[along], part.sel(level="particles"), spread, fmt="o", ms=4, **keywords)
     ax.set_xlabel(_LABELS[along])
 
@@ -37,8 +44,10 @@ def _astride(ax: Axes, result: xr.Dataset) -> None:
         _curves(ax, blind.sel(m=m), "change_time", xr.DataArray(1), color=colour, label=label)
     ax.plot(blind.change_time, blind.uniform_slowdown.isel(m=0), "k--", label="being astride")
     ax.set(xscale="log", yscale="log", ylabel="part of the slow-down")
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.yaxis.set_major_formatter("{x:g}")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_locator(NullLocator())
 
 
 def _informed(ax: Axes, result: xr.Dataset) -> None:
@@ -46,7 +55,7 @@ def _informed(ax: Axes, result: xr.Dataset) -> None:
         instant = result.sel(m=m).isel(change_time=0)
         blind = instant.slowdown.isel(incentive=0, drop=True)
         _curves(ax, instant, "incentive", blind / 100, color=colour, label=f"$m={m:g}$")
-    ax.set(ylabel="slow-down left, % of that with blind changes", ylim=(0, 105))
+    ax.set(ylabel="slow-down, in % of that with blind changes", ylim=(0, 105))
 
 
 def _errors(ax: Axes, error: xr.DataArray) -> None:
@@ -69,8 +78,7 @@ def _paint(result: xr.Dataset, figure: Figure) -> None:
     titles = ["blind changes that take time", "instant changes that are informed"]
     for m, ax in zip(result.m.values, lower, strict=True):
         _errors(ax, result.lna_error.sel(m=m))
-        worst = 100 * float(result.lna_error_stderr.sel(m=m).max())
-        titles.append(f"the theory's error in %, $m={m:g}$ (± {worst:.1f} at most)")
+        titles.append(f"the theory's error in the fluctuations' part, in %, $m={m:g}$")
     for letter, title, ax in zip("abcd", titles, [*upper, *lower], strict=True):
         ax.set_title(f"({letter}) {title}", loc="left", fontsize="medium")
     figure.suptitle(
@@ -86,7 +94,7 @@ RECIPES = {
         {
             "m": [1, 4],
             "change_time": [0, 0.02, 0.05, 0.1, 0.2, 0.5, 1],
-            "incentive": [0, 1, 2, 3, 10, 20],
+            "incentive": [0, 1, 2, 3, 10],
         },
         {"methods": [], "precision": 0.01, "modes": 1},
         _paint,

@@ -19,7 +19,7 @@ _SCALED_RATES = [0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100]
 
 
 def _spectra(result: xr.Dataset, figure: Figure) -> None:
-    figure.set_size_inches(9.6, 4.2)
+    figure.set_size_inches(9.6, 3.8)
     panels = figure.subplots(1, result.sizes["rate"], squeeze=False)[0]
     for letter, rate, ax in zip("abcdef", result.rate.values, panels, strict=False):
         fl.plot.spectra(result.sel(rate=rate), ax).legend().remove()
@@ -53,7 +53,11 @@ def _rings(result: xr.Dataset, ax: Axes) -> None:
 
 RECIPES = {
     "spectra": Recipe(
-        fl.validate, Model(vehicles=100, beta=6, m=1), {"rate": [0.1, 1]}, {}, _spectra
+        fl.validate,
+        Model(vehicles=100, beta=6, m=1),
+        {"rate": [0.1, 1, 6]},
+        {"precision": 0.001},
+        _spectra,
     ),
     # Holding alpha makes one grid of rates serve every m = N/100, and keeps the ring 50 kernels
     # long throughout, so that its finite size does not grow with m.
