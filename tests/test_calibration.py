@@ -18,7 +18,7 @@ SOLVERS = {
 }
 # One replica has only its batches; eight at a high rate have batches far shorter than long waves.
 CASES = {
-    "slow": ({"rate": 0.05}, {"replicas": 1}),
+    "slow": ({"rate": 0.1}, {"replicas": 1}),
     "default": ({}, {"replicas": 8}),
     "plain": ({}, {"replicas": 1, "control": False}),
     "fast": ({"rate": 30}, {"replicas": 8}),
