@@ -63,7 +63,7 @@ def test_a_longer_kernel_is_within():
 
 
 def test_runs_are_sized_to_the_precision():
-    for precision, control in ((0.01, False), (0.002, True)):
+    for precision, control in ((0.01, False), (0.001, True)):
         settings = {"precision": precision, "control": control, "methods": "linear_sde", "modes": 1}
         result = fl.validate(fl.Model(40), seed=1, **settings)
         reached = (result.slowdown_stderr / result.slowdown).loc[["linear_sde", "particles"]]
@@ -162,7 +162,7 @@ def test_space_time_picture_and_wrong_results():
     np.testing.assert_allclose(mesh.get_array(), flow.density[0, :, 1])
     with pytest.raises(fl.InputError, match="lane is 2"):
         fl.plot.space_time(flow, lane=2)
-    with pytest.raises(fl.InputError, match="validate"):
+    with pytest.raises(fl.InputError, match="no 'spectrum'"):
         fl.plot.spectra(flow)
 
 
@@ -172,7 +172,8 @@ def test_a_job_too_large_for_the_particles_is_refused(model):
         fl.validate(model)
 
 
-@pytest.mark.parametrize("selection", [{"lane": 1}, {"method": "particles"}], ids=str)
-def test_a_figure_is_refused_rather_than_mislabelled(default, selection):
-    with pytest.raises(fl.InputError, match="selected away"):
-        fl.plot.spectra(default.sel(selection))
+def test_a_selected_lane_is_drawn_under_its_own_name(default):
+    ax = fl.plot.spectra(default.sel(lane=1), Figure().subplots())
+    assert "lane 1" in ax.get_ylabel()
+    drawn = {line.get_label(): line.get_ydata() for line in ax.lines}
+    np.testing.assert_allclose(drawn["particles"], default.spectrum.loc["particles", 1])

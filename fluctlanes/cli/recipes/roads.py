@@ -26,8 +26,8 @@ def _curves(ax: Axes, result: xr.Dataset, along: str, scale: xr.DataArray, **key
     """The fluctuations' part of the slow-down: the theory as a line, the particles as points."""
     part = (result.slowdown - result.uniform_slowdown) / scale
     spread = 1.96 * (result.slowdown_stderr / scale).sel(level="particles")
-    ends = result[along].values[[0, -1]]
-    values = (np.geomspace if ends[0] else np.linspace)(*ends, 25)
+    low, high = map(float, result[along].values[[0, -1]])
+    values = np.geomspace(low, high, 25) if low else np.linspace(low, high, 25)
     model = style.model_at(result.isel({along: 0}))
     line = [fl.theory.predict(model.replace(**{along: value}), modes=0) for value in values]
     whole = float(scale.sel(level="theory")) if scale.ndim else 1.0
