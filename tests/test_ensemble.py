@@ -276,3 +276,11 @@ def test_error_bars_allow_for_skewness():
     sums = np.random.default_rng(1).exponential(size=(32, 1, 20_000))
     mean, error = statistics.estimate(sums, np.ones((32, 1)))
     assert np.mean(np.abs(mean - 1) < 1.96 * error) == pytest.approx(0.95, abs=0.012)
+
+
+def test_error_bars_allow_for_a_part_that_outlasts_the_run():
+    """Batches and their neighbours alone would cover 91%."""
+    rng = np.random.default_rng(1)
+    sums = 0.65 * rng.standard_normal((8, 1, 20_000)) + rng.standard_normal((8, 4, 20_000))
+    mean, error = statistics.estimate(sums, np.ones((8, 4)))
+    assert np.mean(np.abs(mean) < 1.96 * error) == pytest.approx(0.95, abs=0.012)

@@ -12,6 +12,7 @@ from scipy import special
 BATCHES = 32
 _BLOCKS_PER_BATCH = 4  # so that an interrupted run still has batches
 _FOLDS = 16
+_REPLICAS_SUFFICE = 6  # for an error from their scatter alone
 _PAYS = 0.75  # the most that a control's error may be, as a share of the plain one
 
 
@@ -36,26 +37,36 @@ def estimate(sums: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndar
     starts = np.arange(per_replica) * filled // per_replica
     sums, weights = (np.add.reduceat(array, starts, axis=1) for array in (sums, weights))
 
-    total, count = weights.sum((0, 1)), (weights > 0).sum((0, 1))
+    total = weights.sum((0, 1))
     with np.errstate(divide="ignore", invalid="ignore"):
         mean = sums.sum((0, 1)) / total
-        residuals = sums - mean * weights
-        squares = (residuals**2).sum((0, 1))
-        freedom = count - 1.0
-        student = special.stdtrit(freedom, 0.975) / special.ndtri(0.975)
-        error = student * np.sqrt(squares * count / freedom) / total
-        # Slow quantities, such as the longest waves, can outlast a batch. As far as neighbouring
-        # batches are alike, widen the error as for an autoregressive series.
-        alike = (residuals[:, 1:] * residuals[:, :-1]).sum((0, 1)) / squares
-        alike = np.where(alike > 0, np.minimum(alike, 0.95), 0.0)
-        longer = (1 + alike) / (1 - alike)
-        # What a control variate leaves comes in bursts, and a short run that meets few has both
-        # a low mean and a small error. Cornish and Fisher's shift of the 2.5% point allows for
-        # that, as far as the skewness is more than chance.
-        skew = np.abs((residuals**2 * residuals).sum((0, 1))) * np.sqrt(count) / squares**1.5
-        skew = np.where(np.isfinite(skew), np.maximum(skew - 1.5 / np.sqrt(count), 0), 0.0)
-        error = error * np.sqrt(longer) * (1 + 0.74 * skew * np.sqrt(longer / count))
-    return mean, np.where(count > 1, error, np.inf)
+        residuals, count = sums - mean * weights, (weights > 0).sum((0, 1))
+        error, variance = _scatter(residuals, count)
+        if len(sums) >= _REPLICAS_SUFFICE and per_replica > 1:
+            # Some of a quantity may outlast the whole run. Replicas then differ by more than
+            # their batches explain, and only they are independent.
+            whole, between = _scatter(residuals.sum(1, keepdims=True), weights.any(1).sum(0))
+            error = np.where(between > 1.45 * variance, np.fmax(error, whole), error)
+        return mean, np.where(count > 1, error / total, np.inf)
+
+
+def _scatter(residuals: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The error of the batches' sum, and its variance were they independent."""
+    squares, freedom = (residuals**2).sum((0, 1)), count - 1.0
+    variance = squares * count / freedom
+    student = special.stdtrit(freedom, 0.975) / special.ndtri(0.975)
+    # Slow quantities, such as the longest waves, can outlast a batch. As far as neighbouring
+    # batches are alike, widen the error as for an autoregressive series.
+    alike = (residuals[:, 1:] * residuals[:, :-1]).sum((0, 1)) / squares
+    alike = np.where(alike > 0, np.minimum(alike, 0.95), 0.0)
+    longer = (1 + alike) / (1 - alike)
+    # What a control variate leaves comes in bursts, and a short run that meets few has both a low
+    # mean and a small error. Cornish and Fisher's shift of the 2.5% point allows for that, as far
+    # as the skewness is more than chance.
+    skew = np.abs((residuals**2 * residuals).sum((0, 1))) * np.sqrt(count) / squares**1.5
+    skew = np.where(np.isfinite(skew), np.maximum(skew - 1.5 / np.sqrt(count), 0), 0.0)
+    widening = np.sqrt(longer) * (1 + 0.74 * skew * np.sqrt(longer / count))
+    return student * np.sqrt(variance) * widening, variance
 
 
 def best_estimate(
