@@ -18,7 +18,7 @@ from .measure import Row, best, duration, figures, one_core, settings
 
 MODEL = fl.Model(vehicles=600, lanes=3, beta=8, m=1)
 _SIZES = (10**3, 10**4, 10**5, 10**6)
-_ROADS = (
+_ROADS: tuple[dict[str, Any], ...] = (
     {"change_time": 0.05},
     {"incentive": 5},
     {"change_time": 0.1, "lane_bias": 0.1, "speed_step": 0.4, "incentive": 2},

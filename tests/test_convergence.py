@@ -46,7 +46,7 @@ def test_order_of_the_driving_between_lane_changes(kernel, method, steps, order)
     ],
 )
 def test_the_step_check_finds_a_known_bias(simulate, settings):
-    result = simulate(fl.Model(), seed=1, modes=0, check_step=True, **settings)
+    result = simulate(fl.Model(), seed=1, modes=0, check_step=True, control=False, **settings)
     assert abs(result.slowdown - 0.065448) > 8 * result.slowdown_stderr
     stderr = result.slowdown_stderr + result.step_error_stderr
     assert_agrees(result.slowdown - result.step_error, stderr, 0.065448, 0.000026, 0.003)
@@ -65,7 +65,13 @@ def test_the_step_check_finds_a_known_bias(simulate, settings):
 def test_particle_weak_order(kernel, method, steps, duration, order):
     runs = [
         fl.particles.simulate(
-            fl.Model(kernel=kernel), method=method, dt=dt, duration=duration, modes=0, seed=1
+            fl.Model(kernel=kernel),
+            method=method,
+            dt=dt,
+            duration=duration,
+            modes=0,
+            seed=1,
+            control=False,
         )
         for dt in steps
     ]
@@ -80,7 +86,7 @@ def test_default_step_bias_is_under_three_thousandths(rate):
     """Against the event-driven method on the same lane changes. The 95% interval must fit."""
     model, seeds = fl.Model(40, rate=rate), range(32)
     duration = {0.01: 5e5, 0.1: 1.5e5, 1: 3e4, 10: 2e3, 100: 200}[rate]
-    settings = {"duration": duration, "modes": 0, "replicas": 1}
+    settings = {"duration": duration, "modes": 0, "replicas": 1, "control": False}
     split, exact = (
         np.array(
             [fl.particles.simulate(model, method=m, seed=s, **settings).slowdown for s in seeds]

@@ -85,16 +85,23 @@ def test_the_pair_correlation_gives_the_velocity(model):
 
 
 @pytest.mark.parametrize(
-    "model", [fl.Model(24), fl.Model(24, change_time=0.2, speed_step=0.5, incentive=2)], ids=label
+    ("model", "duration"),
+    [
+        (fl.Model(24), 150),
+        pytest.param(
+            fl.Model(24, change_time=0.2, speed_step=0.5, incentive=2), 1000, marks=pytest.mark.slow
+        ),
+    ],
+    ids=label,
 )
-def test_against_plain_estimators_on_saved_frames(model):
+def test_against_plain_estimators_on_saved_frames(model, duration):
     edges, every = np.array([0.02, 0.1, 0.3, 0.6, 1.5]), 0.5
     result = simulate(
         model,
         lags=[every],
         distances=edges,
         modes=2,
-        duration=150,
+        duration=duration,
         save_every=every,
         replicas=16,
         seed=1,
@@ -129,7 +136,7 @@ def test_against_plain_estimators_on_saved_frames(model):
         "headway_density": (np.stack(headways, -1), 0.14),
     }
     if model.speed_step:
-        plain["lane_covariance_imag"] = (across.imag, 1)
+        plain["lane_covariance_imag"] = (across.imag, 0.6)
     for name, (values, power) in plain.items():
         error = values.std(0, ddof=1) / 4 + 1e-15
         assert_agrees(result[name], result[f"{name}_stderr"], values.mean(0), error, power=power)

@@ -168,7 +168,9 @@ def test_a_step_in_the_kernel_gets_a_short_step_and_a_warning():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "rules", [{"change_time": 0.05}, {"change_time": 0.5}, {"incentive": 5}, {"speed_step": 0.6}], ids=str
+    "rules",
+    [{"change_time": 0.05}, {"change_time": 0.5}, {"incentive": 5}, {"speed_step": 0.6}],
+    ids=str,
 )
 @pytest.mark.parametrize("m", [1, 4])
 def test_default_step_bias_is_under_three_thousandths(m, rules):

@@ -38,7 +38,7 @@ class Brief(NamedTuple):
     states: np.ndarray  # whether each is short-lived
     rate: float  # for each vehicle
     vehicles: np.ndarray
-    count: np.ndarray  # (1,)
+    size: np.ndarray  # (1,): how many of those are in use
 
 
 @functools.lru_cache(maxsize=16)

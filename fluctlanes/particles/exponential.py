@@ -8,7 +8,7 @@ One pass over a lane applies the Taylor series of that flow to sixth order, with
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -182,7 +182,7 @@ def _advance(
 ) -> int:
     """Run until `end`, or until about `budget` passes are spent. Returns the snapshots taken."""
     now, steps, longest, review = flow.clock[0], flow.clock[1], flow.clock[2], flow.clock[3]
-    taken = np.int64(0)  # a literal 0 would have the helpers compiled twice
+    taken: Any = np.int64(0)  # a literal 0 would have the helpers compiled twice
     while (now < end or taken < times.size) and budget > 0:
         if review <= 0:
             longest, review = _longest_pass(flow, cells), _REVIEW

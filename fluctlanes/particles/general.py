@@ -7,7 +7,7 @@ and saving leave the trajectory as it is.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -104,7 +104,7 @@ def _move(
         return
     if rules.informed:
         neighbours.measure_crowds(rules, ring, work)
-    time, waiting = changes.next_attempt[0], brief.count[0]
+    time, waiting = changes.next_attempt[0], brief.size[0]
     while time <= until:
         hurry = waiting * brief.rate
         pick = rng.random() * (hurry + changes.rate)
@@ -116,7 +116,7 @@ def _move(
         choice = lane_changes.chosen_exit(changes, old, pick - index)
         new = changes.targets[old, choice]
         if new != old and hurried == brief.states[old]:
-            slot, move = np.int64(ring.slot[vehicle]), rules.exits[old, choice]
+            slot, move = int(ring.slot[vehicle]), rules.exits[old, choice]
             blind = not (rules.keenest[move] or rules.lure[move])
             if blind or neighbours.exceeds(
                 rules, ring, work, slot, move, _least_pull(_MOST_WILLING * rng.random())
@@ -130,7 +130,7 @@ def _move(
                     brief.vehicles[waiting] = vehicle
                     waiting += 1
         time += rng.standard_exponential() / (waiting * brief.rate + changes.rate)
-    changes.next_attempt[0], brief.count[0] = time, waiting
+    changes.next_attempt[0], brief.size[0] = time, waiting
 
 
 @internal
@@ -206,7 +206,8 @@ def _advance(
     shots: Snapshots,
 ) -> int:
     """Run until `end`, or until about `budget` legs are spent. Returns the snapshots taken."""
-    clock, taken = leg.clock, np.int64(0)  # a literal 0 would have the helpers compiled twice
+    clock = leg.clock
+    taken: Any = np.int64(0)  # a literal 0 would have the helpers compiled twice
     while (clock[0] < end or taken < times.size) and budget > 0:
         if clock[0] >= clock[3]:
             _finish_leg(leg, rules, work)

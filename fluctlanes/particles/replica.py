@@ -97,7 +97,7 @@ class Replica:
 
     def turns(self) -> Iterator[float]:
         """Yields the fraction done. With a control's trial, it ends there; call it again."""
-        return iter(self._turns.__next__, None)  # type: ignore[arg-type]
+        return iter(self._turns.__next__, None)
 
     def _stops(self) -> Iterator[Stop]:
         schedule, record = self._plan.schedule, self._record
