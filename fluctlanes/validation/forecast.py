@@ -11,7 +11,7 @@ import xarray as xr
 from .. import results
 from . import sizing
 
-BRIEF = 5.0  # seconds; a simulation that needs less is simply finished
+BRIEF = 2.0  # seconds; a simulation that needs less is simply finished
 _MEASURABLE = 0.25  # seconds
 
 
@@ -22,10 +22,10 @@ class Waiting(NamedTuple):
 
 
 def seconds(job: sizing.Simulation, pilot: xr.Dataset, took: float) -> float:
-    """How long the rest will take, or a bound on that if it is brief. The pilot `took` so long."""
+    """How long the rest will take, or only roughly if it is brief. The pilot `took` so long."""
     left, options = sizing.steps(job, pilot), results.options_of(pilot)
-    if not left:
-        return 0.0
+    if (guess := left * job.step_cost() / sizing.SECOND) < BRIEF / 2:
+        return guess
     count = (options["burn_in"] + options["duration"]) / options["dt"]
     if took * left / count < BRIEF:
         return took * left / count

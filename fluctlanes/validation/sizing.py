@@ -18,7 +18,7 @@ from ..model import Model
 NEGLIGIBLE = 1e-12  # a slow-down or spectrum below this is rounding error
 _ROUNDS = 4
 _PILOT = 96  # mixing times, over all replicas
-_AIM = 0.8  # of the precision, since the pilot's own error is uncertain
+_AIM = 0.75  # of the precision, since the pilot's own error is uncertain
 # (particles, controlled) -> the largest bias measured at a default step, as a share of the
 # slow-down, and how much lanes mix in that step by then. With less mixing it is smaller.
 _BIAS = {
@@ -30,7 +30,8 @@ _BIAS = {
 _CHATTER = 0.003  # the particles' bias, of first order, if the kernel has a step
 _BIAS_ALLOWED = 0.5  # of the standard error
 _FINEST = 2e-5  # a relative error below which the step shrinks no further
-_CHEAP = 4e6  # vehicle-steps that may go on sharpening a mode of the spectrum, for up to 20
+_CHEAP = 2.5e6  # vehicle-steps that may go on sharpening a mode of the spectrum, for up to 20
+SECOND = 3e8  # vehicle-steps that take about a second
 
 
 class Simulation(NamedTuple):
@@ -53,6 +54,13 @@ class Simulation(NamedTuple):
                     raise
                 return self.simulate(self.model, **{**options, "dt": options["dt"] / 2})
 
+    def step_cost(self) -> float:
+        """Of all replicas, roughly, in vehicle-steps of the paper's model."""
+        model = self.model
+        particles = 1 if model.kernel == "exponential" else 8 + 6 * model.m
+        each = (particles if self.reference else 4) * (1 if road.of(model).plain else 3)
+        return each * model.vehicles * self.options["replicas"]
+
     def briefly(self, duration: float) -> dict[str, Any]:
         """The options for a run that is too short for some lags, which also set its step."""
         lags = sorted({min(lag, duration / 4) for lag in self.measures.get("lags", ())})
@@ -65,7 +73,13 @@ def pilot(job: Simulation) -> xr.Dataset:
     if not mixing:
         return job.run(0, **job.measures)
     length = timing.round_up(_PILOT * mixing / job.options["replicas"])
-    return job.run(0, **job.briefly(length) | {"check_step": False})
+    run = job.run(0, **job.briefly(length) | {"check_step": False})
+    # So short a run misses slow and rare fluctuations. Before a long one, it pays to look again.
+    dt, count = results.options_of(run)["dt"], steps(job, run)
+    longer = timing.round_up(dt * min(count / 10, SECOND / job.step_cost()))
+    if count * job.step_cost() < SECOND or longer < 4 * length:
+        return run
+    return job.run(_ROUNDS + 1, dt=dt, initial=run, **job.briefly(longer) | {"check_step": False})
 
 
 def plan(job: Simulation, first: xr.Dataset, latest: xr.Dataset) -> tuple[float, float]:
@@ -105,7 +119,7 @@ def _duration(job: Simulation, run: xr.Dataset, dt: float) -> tuple[float, float
     # A lone mode needs about 2 mixing times / precision²; far more means a slow-down near zero.
     wanted = min(wanted, 20 * memory / job.precision**2 / replicas)
     noise, steps = _detail(job, run)
-    wanted = max(wanted, min(had * (noise / (2.5 * job.precision)) ** 2, steps * dt / replicas))
+    wanted = max(wanted, min(had * (noise / (2.5 * job.precision)) ** 2, steps * dt))
     shortest = 1.05 * timing.SUFFICIENT * memory / replicas
     length = timing.round_up(max(wanted, shortest, 4 * max(job.measures.get("lags", [0]))))
     return length, _relative_error(run) * math.sqrt(had / length)
@@ -116,13 +130,8 @@ def _detail(job: Simulation, run: xr.Dataset) -> tuple[float, float]:
 
     They are far noisier than the slow-down, and a time correlation has no control variate.
     """
-    model, spectrum = job.model, np.maximum(run.spectrum, NEGLIGIBLE)
-    # A step's cost, roughly, in vehicle-steps of the paper's model.
-    per_vehicle = (
-        4 if not job.reference else 1 if model.kernel == "exponential" else 8 + 6 * model.m
-    )
-    cost = model.vehicles * per_vehicle * (1 if road.of(model).plain else 3)
-    steps = _CHEAP * min(run.sizes["k"], 20) / cost
+    spectrum = np.maximum(run.spectrum, NEGLIGIBLE)
+    steps = _CHEAP * min(run.sizes["k"], 20) / job.step_cost()
     if "lag" in run.dims:
         noise = float((run.time_correlation_real_stderr.max("lag") / spectrum).median())
         return (noise, 4 * steps) if job.reference else (noise / 2, steps)

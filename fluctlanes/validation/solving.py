@@ -72,7 +72,7 @@ def solve(model: Model, modes: int, options: dict[str, Any], running: dict[str, 
                     keep(method, *sizing.finish(job, pilot))
                 else:
                     waiting[method] = forecast.Waiting(job, pilot, seconds)
-        if waiting:
+        if sum(each.seconds for each in waiting.values()) > 2 * forecast.BRIEF:
             print(forecast.message(waiting), file=sys.stderr, flush=True)
         for method, (job, pilot, _) in waiting.items():
             with guarded(method):
