@@ -95,7 +95,7 @@ def test_the_pair_correlation_gives_the_velocity(model):
     ids=label,
 )
 def test_against_plain_estimators_on_saved_frames(model, duration):
-    edges, every = np.array([0.02, 0.1, 0.3, 0.6, 1.5]), 0.5
+    edges, every = np.array([0.02, 0.1, 0.3, 0.6, 1.5]), 0.5017  # which no step divides
     result = simulate(
         model,
         lags=[every],

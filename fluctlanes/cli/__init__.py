@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import sys
 from importlib import import_module
@@ -18,4 +20,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a path or kernel may not fit an ASCII locale
             stream.reconfigure(errors="backslashreplace")
+    # The libraries load a million objects that never die. Searching them for garbage, as they
+    # load and again at exit, would take a quarter of a short command's time.
+    gc.set_threshold(200_000, 30, 30)
+    atexit.register(gc.freeze)
     app(prog_name="fluctlanes")
