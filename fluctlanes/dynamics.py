@@ -7,8 +7,8 @@ import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy  # which loads its slow parts only when they are used
 import xarray as xr
-from scipy.integrate import trapezoid
 
 from . import checks, results, units
 from .errors import AccuracyWarning, InputError
@@ -94,7 +94,7 @@ def dynamic_spectrum(result: xr.Dataset, *, omega: Any = None, window: str = "tu
             lags, phases = line.lags, np.exp(1j * np.outer(omega, line.lags))
         values[index] = _transform(line, omega, phases)
         errors[index] = _stderr(line, values[index])
-        widths[index] = np.pi / trapezoid(line.window, line.lags)
+        widths[index] = np.pi / scipy.integrate.trapezoid(line.window, line.lags)
     dims = (*template.dims, "omega")
     waves = xr.Dataset({"dynamic_spectrum": (dims, values)}, {**template.coords, "omega": omega})
     if "time_correlation_real_stderr" in result:
@@ -152,7 +152,7 @@ def _line(lags: np.ndarray, series: np.ndarray, error: float, guess: float, flat
 def _frequencies(lines: list[_Line]) -> np.ndarray:
     reaches = []
     for line in lines:
-        area = trapezoid(np.abs(line.envelope), line.lags)
+        area = scipy.integrate.trapezoid(np.abs(line.envelope), line.lags)
         wings = _WINGS * (abs(line.envelope[0]) / area if area else 1 / line.lags[-1])
         reaches += [line.centre - wings, line.centre + wings]
     step = 1 / max(line.lags[-1] for line in lines)  # a quarter of the resolution
@@ -167,7 +167,9 @@ def _transform(line: _Line, omega: np.ndarray, phases: np.ndarray) -> np.ndarray
     kinks = -np.diff(np.diff(envelope) / np.diff(lags), prepend=0, append=0)
     ends = envelope[-1] * turned[-1] * phases[:, -1] - envelope[0]
     near = np.abs(offset) * lags[-1] < 1e-3  # where those terms cancel, and a series does not
-    series = trapezoid(envelope, lags) + 1j * offset * trapezoid(lags * envelope, lags)
+    series = scipy.integrate.trapezoid(envelope, lags) + 1j * offset * scipy.integrate.trapezoid(
+        lags * envelope, lags
+    )
     offset = np.where(near, 1, offset)
     whole = ends / (1j * offset) + phases @ (kinks * turned) / offset**2
     return np.where(near, series, whole).real / np.pi
@@ -179,8 +181,10 @@ def _stderr(line: _Line, spectrum: np.ndarray) -> np.ndarray:
     The error's variance is spread over ω like S² if the run was sampled densely, and like S if
     its samples were independent. The result does not say which, so the larger counts.
     """
-    power = trapezoid(np.abs(line.envelope) ** 2, line.lags) / np.pi
+    power = scipy.integrate.trapezoid(np.abs(line.envelope) ** 2, line.lags) / np.pi
     if not (power and line.envelope[0]):
         return np.zeros_like(spectrum)
     shape = np.maximum(spectrum**2 / power, np.abs(spectrum / line.envelope[0]))
-    return line.error * np.sqrt(shape * trapezoid(line.window**2, line.lags) / np.pi)
+    return line.error * np.sqrt(
+        shape * scipy.integrate.trapezoid(line.window**2, line.lags) / np.pi
+    )

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
+import scipy  # which loads its slow parts only when they are used
 import xarray as xr
 from matplotlib.axes import Axes
-from scipy.integrate import trapezoid
 
 from .. import linear, road, selection, units
 from ..model import Model
@@ -118,7 +118,9 @@ def _speed_scatter(model: Model, lane: int) -> float:
     k = np.union1d(np.arange(32), np.geomspace(32, 1e4 * max(1, 1 / model.alpha), 200).round())
     felt = road.of(model).slowing[lane]
     power = np.abs(linear.coefficients(model, k)) ** 2 * (felt @ linear.covariance(model, k) @ felt)
-    return float(np.sqrt(max(8 * np.pi**2 / model.vehicles * trapezoid(power.real, k), 0)))
+    return float(
+        np.sqrt(max(8 * np.pi**2 / model.vehicles * scipy.integrate.trapezoid(power.real, k), 0))
+    )
 
 
 def _histogram(

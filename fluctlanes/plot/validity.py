@@ -6,11 +6,11 @@ import math
 from typing import Any
 
 import numpy as np
+import scipy  # which loads its slow parts only when they are used
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import from_levels_and_colors
 from matplotlib.ticker import NullLocator
-from scipy.ndimage import zoom
 
 from ..errors import InputError
 from ..model import Model
@@ -82,7 +82,10 @@ def validity_map(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
     ax = style.axes(ax, SIZE)
     # Matplotlib would interpolate linearly in m and the rate, not in their logarithms.
-    x, y, z = (zoom(a, 12, order=1, mode="nearest") for a in (np.log(scaled), np.log(m), error))
+    x, y, z = (
+        scipy.ndimage.zoom(a, 12, order=1, mode="nearest")
+        for a in (np.log(scaled), np.log(m), error)
+    )
     # The shading goes on for a little beyond the outermost points, which keeps their labels clear.
     wide = [np.exp(np.pad(a, 7, "reflect", reflect_type="odd")) for a in (x, y)]
     shaded = ax.contourf(

@@ -73,7 +73,7 @@ RECIPES = {
         Model(lanes=2, beta=6, m=1),
         {"vehicles": [20, 50, 100, 200, 400], "rate": _RATES},
         {
-            "duration": _each_rate(2600, 2000, 2000, 1600, 2000, 600, 400, 800, 200),
+            "duration": _each_rate(2600, 1300, 1200, 1600, 2000, 600, 400, 800, 200),
             "replicas": 1,
             "modes": 0,
         },
@@ -84,7 +84,7 @@ RECIPES = {
         fl.particles.simulate,
         Model(lanes=2, beta0=0.04, alpha=math.pi / 25),
         {"rate": [0, 1, 100], "vehicles": list(range(20, 301, 20))},
-        {"duration": {0: 1, 1: 260, 100: 20}, "replicas": 1, "modes": 0},
+        {"duration": {0: 1, 1: 260, 100: 15}, "replicas": 1, "modes": 0},
         on_axes(fl.plot.fundamental_diagram),
         by_rate,
     ),
@@ -93,7 +93,7 @@ RECIPES = {
         Model(vehicles=600, lanes=3, beta=8, m=1),
         {"rate": _RATES},
         {
-            "duration": _each_rate(2600, 5000, 4000, 2400, 1600, 900, 1100, 500, 600),
+            "duration": _each_rate(2600, 1500, 1300, 1200, 1100, 900, 700, 400, 350),
             "replicas": 2,
             "modes": 0,
         },
