@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import tracemalloc
 from collections.abc import Iterator
 from functools import partial
@@ -12,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 import fluctlanes as fl
+from fluctlanes.particles import steps as step_size
 
 from . import pair_sum
 from .measure import Row, best, duration, figures, one_core, settings
@@ -27,20 +27,13 @@ _PAPER_STEP, _TIME, _SHORT = 1e-3, 1000, 400
 
 
 def run(model: fl.Model, time: float, **options: Any) -> xr.Dataset:
-    """Without a burn-in, so that every contender covers the same model time."""
-    usual = {
-        "replicas": 1,
-        "modes": 0,
-        "workers": 1,
-        "progress": False,
-        "control": False,
-        **options,
-    }
-    return fl.particles.simulate(model, duration=time, burn_in=0, seed=1, **usual)
+    """Without a burn-in or a control, so that every contender does the same job."""
+    usual = {"replicas": 1, "modes": 0, "workers": 1, "burn_in": 0, "control": False, **options}
+    return fl.particles.simulate(model, duration=time, seed=1, progress=False, **usual)
 
 
 def _step(model: fl.Model) -> float:
-    return json.loads(run(model, 1e-9).attrs["options"])["dt"]
+    return step_size.default_step(model, "split")
 
 
 def rows() -> Iterator[Row]:
@@ -99,24 +92,26 @@ def _scaled(size: int, change_time: float = 0.0, **rules: Any) -> fl.Model:
 
 
 def _step_costs(models: list[fl.Model], updates: float) -> list[float]:
-    """Seconds for a vehicle-step. The difference between two lengths leaves out the setting up."""
+    """Seconds for a vehicle-step. Two lengths of burn-in leave out the setting up and measuring."""
     jobs = {
-        (model, length): partial(run, model, length * _step(model) * updates / model.vehicles)
-        for model in models
-        for length in (1, 3)
+        (model, length): partial(
+            run, model, 1e-3 * dt, burn_in=length * dt * updates / model.vehicles
+        )
+        for model, dt in zip(models, map(_step, models), strict=True)
+        for length in (1, 5)
     }
     times = best(jobs, rounds=2)
-    return [(times[model, 3] - times[model, 1]) / (2 * updates) for model in models]
+    return [(times[model, 5] - times[model, 1]) / (4 * updates) for model in models]
 
 
 def _sizes() -> Iterator[Row]:
     models, memory = [_scaled(size) for size in _SIZES], []
+    costs = _step_costs(models, 4e7)  # first, so that compiling is not counted as memory
     for model in models:
         tracemalloc.start()
         run(model, 10 * _step(model))
         memory.append(tracemalloc.get_traced_memory()[1] / model.vehicles)
         tracemalloc.stop()
-    costs = _step_costs(models, 1e8)
     yield Row(
         "Particles: a vehicle-step at N = 10³, 10⁴, 10⁵, 10⁶",
         "itself",
@@ -129,7 +124,7 @@ def _sizes() -> Iterator[Row]:
 
 def _roads() -> Iterator[Row]:
     models = [_scaled(size, **rules) for rules in ({}, *_ROADS) for size in _SIZES]
-    plain, *others = np.reshape(_step_costs(models, 4e7), (-1, len(_SIZES)))
+    plain, *others = np.reshape(_step_costs(models, 2e7), (-1, len(_SIZES)))
     for rules, costs in zip(_ROADS, others, strict=True):
         yield Row(
             f"A vehicle-step at those N with {settings(rules)}: {', '.join(map(duration, costs))}",

@@ -18,6 +18,8 @@ from ..ensemble.jit import inlined, prefetch
 from ..model import Model
 from . import snapshots
 
+AHEAD = 128  # attempts whose vehicles are drawn before they are needed
+
 
 class Changes(NamedTuple):
     state: np.ndarray  # of each vehicle
@@ -29,7 +31,7 @@ class Changes(NamedTuple):
     cumulative: np.ndarray  # (from, to): cumulative probabilities of one such draw
     movers: np.ndarray  # vehicles touched by the latest `draw`
     listed: np.ndarray  # marks, to list each once
-    picks: np.ndarray  # scratch: an attempt's vehicle, plus a uniform fraction
+    picks: np.ndarray  # coming attempts: the vehicle, plus a uniform fraction
 
 
 class Brief(NamedTuple):
@@ -38,7 +40,7 @@ class Brief(NamedTuple):
     states: np.ndarray  # whether each is short-lived
     rate: float  # for each vehicle
     vehicles: np.ndarray
-    size: np.ndarray  # (1,): how many of those are in use
+    size: np.ndarray  # (2,): how many of those are in use; how many other attempts were made
 
 
 @functools.lru_cache(maxsize=16)
@@ -83,11 +85,11 @@ def prepare(
         cumulative,
         np.empty(state.size, np.uint32),
         np.zeros(state.size, np.bool_),
-        np.empty(128),
+        rng.random(AHEAD) * state.size if road.informed or brief.any() else np.empty(AHEAD),
     )
     listed = np.zeros(state.size if brief.any() else 0, np.uint32)
     listed[: waiting.size] = waiting
-    return changes, Brief(brief, hurried, listed, np.array([waiting.size]))
+    return changes, Brief(brief, hurried, listed, np.array([waiting.size, 0]))
 
 
 @inlined

@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import road as roads
-from ..ensemble.jit import compiled, drawing, inlined, internal
+from ..ensemble.jit import compiled, drawing, inlined, internal, prefetch
 from ..model import Model
 from . import changes as lane_changes
 from . import neighbours
 from . import ring as rings
-from .changes import Brief, Changes
+from .changes import AHEAD, Brief, Changes
 from .neighbours import Rules, Work
 from .ring import RING, Ring
 from .snapshots import Snapshots
@@ -92,6 +92,23 @@ def _put(leg: Leg, slot: int, new: np.uint8) -> None:
     leg.ring.state[slot] = new
 
 
+@inlined
+def _next_pick(
+    ring: Ring, changes: Changes, brief: Brief, work: Work, rng: np.random.Generator
+) -> float:
+    """Picks are drawn well ahead, so that on a long ring their vehicles load meanwhile."""
+    picks, count = changes.picks, brief.size[1]
+    pick, picks[count % AHEAD] = picks[count % AHEAD], rng.random() * ring.x.size
+    brief.size[1] += 1
+    later, slot = int(picks[(count + 12) % AHEAD]), int(ring.slot[int(picks[(count + 5) % AHEAD])])
+    prefetch(changes.state, later)
+    prefetch(ring.slot, later)
+    prefetch(ring.state, slot)
+    prefetch(work.crowd, slot)
+    prefetch(work.decays, slot)
+    return pick
+
+
 @internal
 def _move(
     leg: Leg, changes: Changes, brief: Brief, rules: Rules, work: Work, rng: np.random.Generator
@@ -107,9 +124,9 @@ def _move(
     time, waiting = changes.next_attempt[0], brief.size[0]
     while time <= until:
         hurry = waiting * brief.rate
-        pick = rng.random() * (hurry + changes.rate)
+        pick = rng.random() * (hurry + changes.rate) if waiting else 0.0
         hurried = pick < hurry
-        pick = pick / brief.rate if hurried else (pick - hurry) * (state.size / changes.rate)
+        pick = pick / brief.rate if hurried else _next_pick(leg.ring, changes, brief, work, rng)
         index = min(int(pick), (waiting if hurried else state.size) - 1)
         vehicle = brief.vehicles[index] if hurried else np.uint32(index)
         old = state[vehicle]
