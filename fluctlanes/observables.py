@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -52,10 +53,17 @@ class Request(NamedTuple):
         return model.lanes * (2 * (modes + 1) * lags + (model.lanes + 1) * distances + speeds)
 
 
-def resolve(model: Model, lags: Any = None, distances: Any = None, speeds: Any = None) -> Request:
-    """Each argument is None, "auto" (or True), or a list of rising numbers."""
+def resolve(
+    model: Model,
+    lags: Any = None,
+    distances: Any = None,
+    speeds: Any = None,
+    duration: float | None = None,
+) -> Request:
+    """Each is None, "auto" (or True), or rising numbers. Automatic lags fit `duration`."""
+    longest = math.inf if duration is None else checks.positive("duration", duration) / 2
     kinds = (
-        ("lags", lags, _automatic_lags, 1, 0.0, 1e15),
+        ("lags", lags, functools.partial(_automatic_lags, longest=longest), 1, 0.0, 1e15),
         ("distances", distances, _automatic_distances, 2, 0.0, 2 * math.pi),
         ("speeds", speeds, _automatic_speeds, 2, -1e15, 1e15),
     )
@@ -67,7 +75,13 @@ def resolve(model: Model, lags: Any = None, distances: Any = None, speeds: Any =
             resolved.append(
                 None if value is None or value is False else _listed(name, value, *limits)
             )
-    return Request(*resolved)
+    request, fastest = Request(*resolved), float(road.of(model).free_speed.max())
+    if request.speeds is not None and request.speeds[0] > fastest:
+        raise InputError(
+            f"speeds start at {request.speeds[0]:g}, but no vehicle is faster than {fastest:g}. "
+            "Give them in the model's units, in which the mean free speed is 1."
+        )
+    return request
 
 
 def _listed(name: str, value: Any, least: float, low: float, high: float) -> np.ndarray:
@@ -137,10 +151,10 @@ def _round_down(value: float) -> float:
     )
 
 
-def _automatic_lags(model: Model) -> np.ndarray:
+def _automatic_lags(model: Model, longest: float) -> np.ndarray:
     """Until the longest wave has all but gone, in steps that follow the short ones' phase."""
     decay = 1 / (linear.mixing_time(model) or math.inf) + abs(float(linear.damping(model, 1)))
-    span = 4 / (decay or 1.0)
+    span = min(4 / (decay or 1.0), 0.9 * longest)
     k = np.array([1, min(default_modes(model), 128)])
     slowing = model.beta / (2 * math.pi) + linear.coefficients(model, k).real
     free = road.of(model).free_speed[:, None] + linear.self_speed(model)
@@ -152,7 +166,8 @@ def _automatic_lags(model: Model) -> np.ndarray:
 def _automatic_distances(model: Model) -> np.ndarray:
     """Fine enough for the hole round a vehicle, and out to several spacings and kernel lengths."""
     lengths = model.alpha / linear.peak(model), 2 * math.pi * model.lanes / model.vehicles
-    span = min(max(4 * lengths[0], 6 * lengths[1]), 2 * math.pi)
+    thinnest = (road.uniform_flow(model).shares @ road.of(model).weights).min() * model.lanes
+    span = min(max(4 * lengths[0], 6 * lengths[1] / max(thinnest, 0.2)), 2 * math.pi)
     width = _round_down(max(min(min(lengths) / 4, span / 24), span / 96))
     return _as_typed(width * np.arange(math.floor(span / width) + 1))
 

@@ -60,7 +60,10 @@ def predict(
         "The correlations", 3 * request.floats(model, modes), "Ask for fewer lags or modes."
     )
     means = linear.means.stationary(model)
-    variables, notes = results.predicted_velocities(model, means), list(means.notes)
+    variables, notes = (
+        results.predicted_velocities(model, means),
+        [*linear.cautions(model), *means.notes],
+    )
     variables["spectrum"] = (("lane", "k"), linear.spectrum(model, modes))
     if observables.covariance_fits(model, modes, notes):
         variables |= observables.variables("lane_covariance", linear.lane_covariance(model, modes))

@@ -157,6 +157,13 @@ def test_the_automatic_settings_show_the_structure_and_are_recorded(tmp_path):
     assert not {"lag", "distance", "speed"} & set(simulate(fl.Model(), seed=1).dims)
 
 
+@unwarned
+@pytest.mark.parametrize("solve", [simulate, fl.spde.simulate])
+def test_automatic_lags_fit_a_short_run(solve):
+    result = solve(fl.Model(20, rate=0.1), lags="auto", duration=4, burn_in=0, replicas=2, seed=1)
+    assert 1.5 < result.lag.max() <= 2
+
+
 def test_memory_does_not_grow_with_the_duration():
     peaks = []
     for duration in (300, 10_000, 40_000):
@@ -188,6 +195,7 @@ def test_an_interrupt_keeps_them(interrupt_after):
         ({"distances": [0.1]}, "edges"),
         ({"distances": [0, 7]}, "round the ring"),
         ({"speeds": [0, np.nan]}, "finite"),
+        ({"speeds": [60, 110]}, "model's units"),
     ],
 )
 def test_refusals(settings, words):

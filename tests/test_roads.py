@@ -157,3 +157,8 @@ def test_a_rule_known_only_to_the_road_reaches_the_theory_and_the_particles(monk
         fl.theory.predict(model)
     run = fl.particles.simulate(model, duration=60, burn_in=20, replicas=16, seed=1)
     assert set(run.final_lane.sum("vehicle").values) <= {0, 1, 19, 20}
+
+
+def test_a_theory_that_moves_a_share_too_far_warns():
+    with pytest.warns(fl.AccuracyWarning, match="astride lanes 0 and 1.*Trust the particles"):
+        fl.theory.predict(fl.Model(incentive=30, change_time=0.5))

@@ -1,5 +1,6 @@
 """Physical units, against formulas written in kilometres and hours."""
 
+import csv
 import json
 from pathlib import Path
 
@@ -136,3 +137,11 @@ def test_a_sweep_and_a_study_take_physical_axes(empty_folder):
     assert json.loads(invoke("run a.toml --json").stdout)["velocity"] == swept["velocity"]
     assert Path("a.png").exists()
     assert "--vehicles" in invoke(f"sweep predict {FLAGS} --lanes 2,3", 2).stderr
+
+
+def test_a_table_gives_fixed_and_swept_parameters_in_the_same_units(empty_folder):
+    command = "sweep predict --length-km 3 --free-speed-kmh 110 --modes 0 --changes-per-hour 30"
+    for _ in range(2):  # the second run knows the file for its own
+        invoke(f"{command} --density-per-km 10,20 --out table.csv")
+    with open("table.csv", encoding="utf-8") as file:
+        assert float(next(csv.DictReader(file))["rate"]) == pytest.approx(30)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import os
+import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -93,7 +94,14 @@ def prepare(
     if isinstance(earlier, xr.Dataset) and not selection.axes(earlier):
         before = selection.model_at(earlier)
         if kept := units.of(earlier):
-            road = dataclasses.asdict(kept) | road
+            scales = dataclasses.asdict(kept)
+            road = scales | road
+            if changed := [key for key, value in scales.items() if road[key] != value]:
+                print(
+                    f"Warning: {' and '.join(changed)} differs from the earlier run's. The model "
+                    "stays the same, so its densities, lengths and rates in physical units change.",
+                    file=sys.stderr,
+                )
         recorded = selection.options_at(earlier) if selection.solver(earlier) == name else {}
         for option in _EQUATIONS.get(name, ()):
             if option in recorded and option not in parameters:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import results, storage
+from .. import results, storage, units
 from ..model import Model, parameters
 
 _CHUNK = 2**15  # rows held at once
@@ -56,7 +56,9 @@ def _replaceable(path: Path, result: xr.Dataset) -> bool:
 def may_hold(path: Path, solver: str, model: Model, options: Mapping[str, Any]) -> bool:
     """False if the file is plainly from another run. `save` decides afterwards."""
     old = _first_row(path)
-    expected = {"solver": options.get("solver", solver), **parameters(model)}
+    expected = {"solver": options.get("solver", solver)}
+    if "units" not in old:  # or its parameters were converted
+        expected |= parameters(model)
     if old.get("seed") and options.get("noise", True):
         expected["seed"] = options.get("seed")
     return all(old.get(name) == str(_cell(name, value)) for name, value in expected.items())
@@ -92,6 +94,8 @@ def _rows(result: xr.Dataset) -> Iterator[Any]:
     options = results.options_of(result)
     swept = set(options.get("grid", ()))
     model = parameters(results.model_of(result))
+    if units.of(result):  # in the same units as a swept parameter has
+        model = {k: v * f if (f := units.factor(result, k)) != 1 else v for k, v in model.items()}
     quantities = [
         name
         for name in map(str, result)
@@ -111,8 +115,8 @@ def _rows(result: xr.Dataset) -> Iterator[Any]:
         "complete": result.attrs["complete"],
         "run": _run(result),
     }
-    units = ["units"] if "units" in result.attrs else []
-    header = [*(model | dims), *_MEASURES, *units, *labels, *run]
+    unit = ["units"] if "units" in result.attrs else []
+    header = [*(model | dims), *_MEASURES, *unit, *labels, *run]
     yield header
 
     for name in quantities:

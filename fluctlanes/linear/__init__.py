@@ -1,6 +1,7 @@
 """The linear-noise theory of any road, which every solver leans on."""
 
 from . import comb, control, lane_basis, lyapunov, means
+from .cautions import cautions
 from .correlations import pair_correlation, resolved_pairs, self_phase, time_correlation
 from .covariances import covariance, lane_covariance, spectrum
 from .kernel import (
@@ -28,6 +29,7 @@ from .system import (
 )
 
 __all__ = [
+    "cautions",
     "coefficients",
     "comb",
     "contact",

@@ -114,6 +114,14 @@ def resolved(model: Model, covariance: np.ndarray) -> np.ndarray:
     return 4 * np.pi**2 / model.vehicles * terms @ np.where(k, 1, 0.5)
 
 
+def share_shifts(model: Model, k: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """δp of each state, from modes k that each stand for so many modes, k and −k counted once."""
+    linear = -np.linalg.inv(system.pinned_drift(model, 0).real)
+    first, second, own = _through_shares(model, linear)
+    terms = _pair(first, second, kernel.coefficients(model, k), covariances.covariance(model, k))
+    return own + 4 * np.pi**2 / model.vehicles * terms.real @ counts
+
+
 def stationary(model: Model) -> Means:
     """In closed form where there is one."""
     if roads.of(model).plain and roads.of(model).mixes and model.kernel == "exponential":
@@ -163,7 +171,8 @@ def _of_lane_modes(model: Model, sums: np.ndarray, error: float) -> Means:
 
 def _general(model: Model, time: np.ndarray | None) -> Means:
     """Stationary, or at one time."""
-    values, notes = weights(model).uniform, _close_speeds(model)
+    values = weights(model).uniform
+    notes: tuple[str, ...] = ()
     if roads.of(model).mixes:
         traces, own = _stationary_traces(model) if time is None else _traces_at(model, time)
         # As on the plain road, the part that stays as k → ∞ is summed in closed form. With a K_k
@@ -188,12 +197,6 @@ def _general(model: Model, time: np.ndarray | None) -> Means:
         values, notes = (
             values + own + sums,
             notes + series.shortfall(error, max(1e-5, 100 * tolerance)),
-        )
-    uniform, shifted = weights(model).uniform[model.lanes :], values[model.lanes :]
-    if (thin := np.flatnonzero(np.abs(shifted - uniform) > uniform / 2)).size:
-        notes += (
-            f"Fluctuations move the share of lane {thin[0]} from {uniform[thin[0]]:.2g} to "
-            f"{shifted[thin[0]]:.2g}, which is too far for the theory to hold in that lane.",
         )
     lag, share = values.reshape(2, -1) if time is None else values.reshape(2, 1, -1)
     return Means(lag, share, notes)
@@ -226,31 +229,3 @@ def _traces_at(model: Model, time: np.ndarray) -> tuple[Traces, np.ndarray]:
         return total.real
 
     return traces, (np.expm1(rates * time) / rates @ own).real
-
-
-@functools.lru_cache(maxsize=8)
-def speed_scatter(model: Model) -> np.ndarray:
-    """The standard deviation of the speed in each state, to a few per cent."""
-    top = 64 + 100 * kernel.peak(model) / model.alpha
-    k = np.union1d(np.arange(16), np.geomspace(16, top, 48))
-    slowing = roads.of(model).slowing
-    power = np.einsum("ab,kbc,ac->ak", slowing, covariances.covariance(model, k).real, slowing)
-    power = power * np.abs(kernel.coefficients(model, k)) ** 2
-    area = (power[:, 1:] + power[:, :-1]) @ np.diff(k)
-    return np.sqrt(np.maximum(4 * np.pi**2 / model.vehicles * area, 0))
-
-
-def _close_speeds(model: Model) -> tuple[str, ...]:
-    speeds = roads.uniform_flow(model).speeds
-    gaps = np.abs(speeds[:, None] - speeds)
-    if not gaps.any():
-        return ()
-    scatter = np.minimum.outer(speed_scatter(model), speed_scatter(model))
-    close = (gaps > 0) & (gaps < scatter)
-    if not close.any():
-        return ()
-    return (
-        f"Two speeds of uniform flow differ by {gaps[close].min():.2g}, less than the speeds' own "
-        f"scatter ({scatter[close].max():.2g}). The theory then leans on very short waves, and may "
-        "need a large m to hold. Check it against the particles, with validate.",
-    )

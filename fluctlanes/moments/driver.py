@@ -155,7 +155,10 @@ def _means(
             raise
         return {}, [f"The slow-down is left out. {error}"]
     means = linear.means.summed(model) if times is None else linear.means.in_time(model, times)
-    return results.predicted_velocities(model, means, leading), list(means.notes)
+    return results.predicted_velocities(model, means, leading), [
+        *linear.cautions(model),
+        *means.notes,
+    ]
 
 
 def _correlated(

@@ -112,7 +112,7 @@ def simulate(
     check_step, control = checks.flag("check_step", check_step), checks.flag("control", control)
     method = _checked_method(model, method, check_step)
     workers, progress = threads.resolve_workers(workers), checks.flag("progress", progress)
-    request = observables.resolve(model, lags, distances, speeds)
+    request = observables.resolve(model, lags, distances, speeds, duration)
     begin = start.resolve(model, initial, checks.flag("settled_start", settled_start))
     replicas, settled = continuation.replicas_for(begin, replicas, 8)
     begin, seed = dataclasses.replace(begin, settled=settled), seeds.resolve(seed)

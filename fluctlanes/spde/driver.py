@@ -135,7 +135,7 @@ def simulate(
         seeds.resolve(0 if seed is None and not random else seed),
         initial,
         checks.flag("settled_start", settled_start),
-        observables.resolve(model, lags, distances),
+        observables.resolve(model, lags, distances, duration=duration),
         checks.flag("control", control),
         checks.flag("check_step", check_step),
         checks.flag("check_cutoff", check_cutoff),

@@ -112,9 +112,8 @@ def _tail(equations: Equations) -> tuple[np.ndarray, list[str]]:
         resolved = linear.spectrum(model, modes) @ linear.slowdown_weights(model, modes)
         return np.r_[whole.lag - resolved / model.lanes, np.zeros(model.lanes)], list(whole.notes)
     resolved = means.resolved(model, linear.covariance(model, np.arange(modes + 1)))
-    return np.r_[whole.lag, whole.share] - means.weights(model).uniform - resolved, list(
-        whole.notes
-    )
+    tail = np.r_[whole.lag, whole.share] - means.weights(model).uniform - resolved
+    return tail, [*linear.cautions(model), *whole.notes]
 
 
 def _occupied(share: np.ndarray, notes: list[str]) -> np.ndarray:

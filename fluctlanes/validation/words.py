@@ -156,11 +156,13 @@ def _in_time(result: xr.Dataset) -> str:
     if not _has(result, "decay_rate_error"):
         return (
             "The waves' decay rates and speeds could not be compared: their correlation is lost in "
-            "noise. Use shorter lags."
+            "noise. Ask for a finer precision, and include lags short enough for a wave to survive."
         )
     parts = []
     if rates := _first_and_worst(result, "decay_rate_error", _percent):
         parts.append(f"The theory's decay rate of a wave is off by {rates}.")
+        if not (abs(result.decay_rate_error) > Z95 * result.decay_rate_error_stderr).any():
+            parts.append("That is within sampling error.")
     unit = units.suffix(result, "wave_speed_error", " {}")
     if _has(result, "wave_speed_error"):
         speeds = _first_and_worst(result, "wave_speed_error", lambda *x: _difference(*x) + unit)
