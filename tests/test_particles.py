@@ -60,7 +60,7 @@ def test_other_methods_reach_the_reference(kernel, settings):
     assert_agrees(result.slowdown, result.slowdown_stderr, 0.065448, 0.000026, 0.003, 0.07)
 
 
-@pytest.mark.parametrize("m", [1, 4])
+@pytest.mark.parametrize("m", [pytest.param(1, marks=pytest.mark.slow), 4])
 def test_reference_spectrum(m):
     reference = spectrum_columns(m)
     result = simulate(fl.Model(m=m), duration=10_000, seed=1).sel(k=reference["k"])
@@ -74,7 +74,12 @@ def test_reference_spectrum(m):
 
 
 @pytest.mark.parametrize(
-    "model", [fl.Model(), fl.Model(7, 3, m=2), fl.Model(2, 4, beta=3)], ids=label
+    "model",
+    [
+        fl.Model(2, 4, beta=3),
+        *(pytest.param(m, marks=pytest.mark.slow) for m in (fl.Model(), fl.Model(7, 3, m=2))),
+    ],
+    ids=label,
 )
 def test_exact_limits(model):
     theory = fl.theory.predict(model)
@@ -220,6 +225,7 @@ def test_a_lane_that_stays_empty_is_reported():
 
 
 @unwarned
+@pytest.mark.slow
 def test_a_million_vehicles():
     """The transient depends on N only through λ/N and Nt, so a small ring predicts it."""
     big = simulate(fl.Model(10**6, rate=1e4), duration=3e-5, burn_in=0, replicas=1, modes=2, seed=1)

@@ -212,6 +212,7 @@ main()
 
 
 @posix
+@pytest.mark.slow
 def test_the_same_unseeded_command_resumes_after_kill_9(tmp_path, solved, monkeypatch):
     monkeypatch.chdir(tmp_path)
     command = "sweep particles --vehicles 12 --rate 1,2,3,4 --duration 40 --store s --out r.nc"
@@ -269,6 +270,7 @@ def test_a_pool_of_processes_gives_the_local_numbers(unbroken):
 
 
 @posix
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_numbers_though_a_worker_is_killed(client, unbroken, tmp_path):
     from distributed import WorkerPlugin
 
