@@ -9,7 +9,8 @@ demo: $(VENV)/.has-base
 	$(BIN)/fluctlanes validate --seed 1 --precision 0.002 --out demo --force
 
 test: $(VENV)/.has-dev
-	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/python tests/compile_first.py
+	$(BIN)/python -m pytest -n 2 --dist loadfile
 
 test-slow: $(VENV)/.has-dev
 	$(BIN)/python -m pytest -m slow -n 2 -rfP
