@@ -88,12 +88,11 @@ def test_the_pair_correlation_gives_the_velocity(model):
     ("model", "duration"),
     [
         (fl.Model(24), 150),
-        pytest.param(
-            fl.Model(24, change_time=0.2, speed_step=0.5, incentive=2), 1000, marks=pytest.mark.slow
-        ),
+        (fl.Model(24, change_time=0.2, speed_step=0.5, incentive=2), 1000),
     ],
     ids=label,
 )
+@pytest.mark.slow
 def test_against_plain_estimators_on_saved_frames(model, duration):
     edges, every = np.array([0.02, 0.1, 0.3, 0.6, 1.5]), 0.5017  # which no step divides
     result = simulate(

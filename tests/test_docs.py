@@ -16,7 +16,7 @@ from fluctlanes import results
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW = ("gallery", "units", "correlations")
+SLOW = ("gallery", "units", "correlations", "sweeps", "solvers")
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 

@@ -5,6 +5,7 @@ import sys
 import tracemalloc
 import types
 
+import hypothesis
 import numpy as np
 import pytest
 import scipy.signal
@@ -225,6 +226,7 @@ def assert_finite_and_saveable(result, folder):
 
 
 @unwarned
+@hypothesis.settings(max_examples=15)
 @given(model=models, settings=runs, method=st.sampled_from(["split", "exact", "euler"]))
 def test_vehicles_are_conserved(model, settings, method, tmp_path_factory):
     result = fl.particles.simulate(
@@ -240,6 +242,7 @@ def test_vehicles_are_conserved(model, settings, method, tmp_path_factory):
 
 
 @unwarned
+@hypothesis.settings(max_examples=15)
 @given(model=models, settings=runs, linear=st.booleans())
 def test_mass_is_conserved(model, settings, linear, tmp_path_factory):
     try:

@@ -133,6 +133,7 @@ def test_the_command_keeps_data_beside_pictures_and_reuses_it(tmp_path):
 
 @unwarned
 @pytest.mark.parametrize("name", ["velocity", "fundamental", "lanes"])
+@pytest.mark.slow
 def test_the_papers_recipes_on_a_small_grid(name, tmp_path, monkeypatch):
     recipe = recipes.RECIPES[name]
     assert list(recipe.options["duration"]) == recipe.grid["rate"]

@@ -118,6 +118,7 @@ def test_numerical_options_are_axes_like_any_other(tmp_path):
 
 @unwarned
 @pytest.mark.parametrize("solver", [fl.theory.predict, fl.theory.dispersion])
+@pytest.mark.slow
 def test_points_on_different_roads_with_their_own_lags_and_bins(solver, tmp_path):
     given = {"lags": "auto", "distances": True} if solver is fl.theory.predict else {}
     result = fl.sweep(solver, MODEL, {"speed_step": [0, -0.3], "m": [0.3, 1]}, **given)

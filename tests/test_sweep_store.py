@@ -230,6 +230,7 @@ def test_the_same_unseeded_command_resumes_after_kill_9(tmp_path, solved, monkey
 
 
 @posix
+@pytest.mark.slow
 def test_ctrl_c_stops_a_point_of_hours_and_keeps_the_others(tmp_path):
     command = (
         "sweep particles --vehicles 12,200000,24 --duration 400 --modes 2 --seed 3 --workers 2 "
@@ -263,6 +264,7 @@ def test_ctrl_c_stops_a_point_of_hours_and_keeps_the_others(tmp_path):
     assert kept.sel(vehicles=[12, 24]).equals(alone)
 
 
+@pytest.mark.slow
 def test_a_pool_of_processes_gives_the_local_numbers(unbroken):
     context = multiprocessing.get_context("spawn")
     with concurrent.futures.ProcessPoolExecutor(1, context) as pool:
@@ -300,6 +302,7 @@ def test_a_cluster_gives_the_local_numbers_though_a_worker_is_killed(client, unb
 
 
 @unwarned
+@pytest.mark.slow
 def test_the_scheduler_flag(client, tmp_path):
     command = "sweep spde --vehicles 12,20 --duration 5 --replicas 4 --seed 1 --initial 2+cos(x)"
     where = ["--scheduler", client.scheduler.address, "--out", str(tmp_path / "r.nc")]
