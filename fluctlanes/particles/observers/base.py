@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import abc
 import math
 import threading
 from typing import Any
@@ -19,7 +20,7 @@ from ..snapshots import Snapshots
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-class Observer:
+class Observer(abc.ABC):
     """Serves all replicas. It adds to its thread's `scratch`, and `flush` books that to a block.
 
     It looks once in every `stride` intervals. Observers with the same interval share snapshots.
@@ -71,19 +72,21 @@ class Observer:
             self._local.scratch = self.new_scratch()
         return self._local.scratch
 
+    @abc.abstractmethod
     def new_scratch(self) -> Any:
-        raise NotImplementedError
+        """What one thread needs for its looks."""
 
+    @abc.abstractmethod
     def observe(self, shots: Snapshots, rows: np.ndarray, first: int, replica: int) -> None:
         """These rows hold the looks numbered from `first`."""
-        raise NotImplementedError
 
+    @abc.abstractmethod
     def flush(self, replica: int, block: int) -> None:
-        raise NotImplementedError
+        """Add what this thread has seen to the block, and empty its scratch."""
 
+    @abc.abstractmethod
     def estimates(self, shares: np.ndarray) -> Variables:
         """The variables, given each lane's mean share of the vehicles."""
-        raise NotImplementedError
 
 
 def batch_length(plan: Plan) -> float:
