@@ -14,6 +14,12 @@ __all__ = ["Control", "Observer", "chosen"]
 
 def chosen(plan: Plan, control: Control | None) -> list[Observer]:
     """Those that the run needs, apart from the control itself."""
-    asked = zip(plan.request, (Delays, Spacings, Speeds), strict=True)
-    kinds = [Spectra, *(kind for values, kind in asked if values is not None)]
-    return [kind(plan, control) for kind in kinds]
+    lags, distances, speeds = plan.request
+    observers: list[Observer] = [Spectra(plan, control)]
+    if lags is not None:
+        observers.append(Delays(plan, control))
+    if distances is not None:
+        observers.append(Spacings(plan, control))
+    if speeds is not None:
+        observers.append(Speeds(plan, control))
+    return observers
