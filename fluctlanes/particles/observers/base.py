@@ -42,7 +42,7 @@ class Observer(abc.ABC):
             self.interval = beside.interval
             self.stride = max(1, int(min(wanted, batch_length(plan)) / beside.interval))
         else:
-            self.interval = batch_length(plan) / math.ceil(batch_length(plan) / wanted)
+            self.interval = dividing_a_batch(plan, wanted)
 
     def pace_beside(self, other: Observer | None) -> float:
         """The `pace` of the stepping and of the other observer."""
@@ -91,6 +91,11 @@ class Observer(abc.ABC):
 
 def batch_length(plan: Plan) -> float:
     return plan.schedule.duration / statistics.batches_per_replica(plan.replicas)
+
+
+def dividing_a_batch(plan: Plan, longest: float) -> float:
+    """The longest interval up to this one that gives every batch as many looks."""
+    return batch_length(plan) / math.ceil(batch_length(plan) / longest)
 
 
 def move_table(model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -21,7 +21,7 @@ from ...results import Variables
 from .. import snapshots, steps
 from ..plan import Plan
 from ..snapshots import Snapshots
-from . import base
+from . import amplitudes, base
 
 MAX_TABLE = 5e6  # complex numbers in the X_k of all means
 _EXACT = 64  # wavenumbers with an X_k of their own; beyond, bands of them share one
@@ -96,7 +96,7 @@ class Control(base.Observer):
         super().__init__(plan)
         model, road = plan.model, roads.of(plan.model)
         self._table, self._moves = table(model), base.move_table(model)
-        self._background = model.vehicles * roads.uniform_flow(model).shares
+        self._background = amplitudes.background(model)
         self.counts, self.sums = np.zeros(plan.blocks), np.zeros((*plan.blocks, 2 * model.lanes))
 
         per_point = 2 * road.states + 0.3 * road.states**2
@@ -105,9 +105,9 @@ class Control(base.Observer):
         # Looks an interval h apart add about (h / memory)² / 15 to the variance, and `balanced` / h
         # to the time.
         memory = 1 / (linear.mixing_rates(model)[0] + steps.flattening(model))
-        balanced = self.cost / self.pace_beside(None)
+        balanced = self.cost / plan.pace
         wanted = max((7.5 * balanced * memory**2) ** (1 / 3), balanced / 2)
-        self.interval = base.batch_length(plan) / math.ceil(base.batch_length(plan) / wanted)
+        self.interval = base.dividing_a_batch(plan, wanted)
 
     def new_scratch(self) -> Scratch:
         model, points = self.plan.model, self._table.points
