@@ -12,12 +12,12 @@ from .version import VERSION as _VERSION
 
 if _TYPE_CHECKING:
     from . import moments, particles, plot, spde, symbolic, theory
-    from .dynamics import dynamic_spectrum
     from .model import Model
     from .reports import report
-    from .storage import load, save
+    from .results.frequencies import dynamic_spectrum
+    from .results.storage import load, save
+    from .results.units import Units
     from .studies import sweep
-    from .units import Units
     from .validation import validate
 
 __version__ = _VERSION
@@ -45,11 +45,11 @@ __all__ = [
 # Names load on first use, so that nobody waits for Numba, SymPy or Matplotlib without need.
 _HOMES = {
     "Model": "model",
-    "Units": "units",
-    "dynamic_spectrum": "dynamics",
-    "load": "storage",
+    "Units": "results.units",
+    "dynamic_spectrum": "results.frequencies",
+    "load": "results.storage",
     "report": "reports",
-    "save": "storage",
+    "save": "results.storage",
     "sweep": "studies",
     "validate": "validation",
 }

@@ -1,5 +1,7 @@
 """The exceptions and the warning that the package raises on purpose."""
 
+from . import messages
+
 
 class FluctlanesError(Exception):
     """Base of the package's errors. The message says what was wrong and what to change.
@@ -12,6 +14,12 @@ class FluctlanesError(Exception):
     ...     print(type(error).__name__)
     InputError
     """
+
+    def __init__(self, problem: str = "", remedy: str = "") -> None:
+        # Kept apart, so that a caller whose options differ can give a remedy of its own.
+        self.problem, self.remedy = problem, remedy
+        self.message = messages.join(problem, remedy)
+        super().__init__(str(self.message))
 
 
 class InputError(FluctlanesError, ValueError):

@@ -12,7 +12,7 @@ import pytest
 from support import invoke
 
 import fluctlanes as fl
-from fluctlanes import results
+from fluctlanes.results.variables import VARIABLES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -121,5 +121,5 @@ def test_the_manual_names_all_that_is_public():
     reference = (ROOT / "docs/api.md").read_text(encoding="utf-8")
     assert set(re.findall(r":: fluctlanes\.(\w+)", reference)) == set(fl.__all__)
     guides = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    assert not [name for name in results.MEANINGS if f"`{name}`" not in guides]
+    assert not [name for name in VARIABLES if f"`{name}`" not in guides]
     assert f"version: {fl.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")

@@ -9,19 +9,15 @@ import fluctlanes as fl
 
 ROOT = Path(fl.__file__).parent
 LAYERS = [
-    {"version", "errors", "interrupts", "checks"},
-    {"kernels"},
+    {"version", "messages", "errors", "interrupts", "checks"},
     {"model"},
-    {"road", "dimensions"},
     {"linear"},
-    {"results", "storage"},
-    {"observables", "units", "selection"},
+    {"results"},
     {"theory", "moments", "ensemble"},
     {"particles", "spde"},
     {"validation"},
     {"studies"},
     {"symbolic"},
-    {"dynamics"},
     {"reports", "plot"},
     {"cli"},
     {"__main__"},

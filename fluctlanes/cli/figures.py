@@ -31,8 +31,9 @@ def figures(wishes: Flags, running: Flags) -> None:
     Each NAME.png comes with its data in NAME.nc. Data that is already there is drawn again
     without a new run, and an interrupted run resumes.
     """
-    from .. import checks, storage
+    from .. import checks
     from ..ensemble import seeds
+    from ..results import storage
     from . import output, recipes
 
     asked = [checks.choice("a name in only", n, (*_ALL, "paper")) for n in wishes.get("only", _ALL)]

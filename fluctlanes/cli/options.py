@@ -63,7 +63,7 @@ MODEL = {
     ),
     **{
         name: Option(
-            share if rule.unit in ("", "speed") else number, "X", f"{rule.help} Default 0."
+            share if rule.unit in ("1", "km/h") else number, "X", f"{rule.help} Default 0."
         )
         for name, rule in RULES.items()
     },

@@ -17,10 +17,11 @@ import numpy as np
 import typer
 import xarray as xr
 
-from .. import interrupts, results, storage
+from .. import interrupts, results
 from ..errors import FluctlanesError, InputError
 from ..model import Model
 from ..reports import layout, report
+from ..results import storage
 from . import tidy
 from .app import INTERRUPTED
 

@@ -6,13 +6,12 @@ import sys
 import warnings
 from typing import TYPE_CHECKING, Any
 
-from ..dimensions import RULE_KEYWORDS, unit_of
 from ..errors import AccuracyWarning, InputError
-from ..model import RULES, Model
+from ..model import RULE_KEYWORDS, RULES, Model
 from .options import Option, number
 
 if TYPE_CHECKING:
-    from ..units import Units
+    from ..results.units import Units
 
 Flags = dict[str, Any]
 # Each flag, and the model's parameters that say the same; it sets the first.
@@ -40,7 +39,9 @@ ROAD = {
 for _keyword, _name in RULE_KEYWORDS.items():
     if _keyword != _name:
         _SETS[_keyword] = (_name,)
-        ROAD[_keyword] = Option(number, "X", f"--{_name.replace('_', '-')}, in {unit_of(_name)}.")
+        ROAD[_keyword] = Option(
+            number, "X", f"--{_name.replace('_', '-')}, in {RULES[_name].unit}."
+        )
 PHYSICAL = _SCALES | ROAD
 
 
@@ -54,7 +55,7 @@ def resolve(
     """
     if not flags:
         return None, parameters
-    from ..units import Units
+    from ..results.units import Units
 
     if missing := [name for name in _SCALES if name not in flags]:
         raise InputError(

@@ -87,7 +87,7 @@ def prepare(
     """
     import xarray as xr
 
-    from .. import selection, units
+    from ..results import selection, units
 
     _read_initial(name, options)
     earlier, before = options.get("initial"), None
@@ -184,6 +184,6 @@ def _read_initial(name: str, options: Flags) -> None:
     if text.lower().endswith(".nc") or os.path.isfile(text):
         options["initial"] = fl.load(text)
     elif name == "spde.simulate":
-        from ..kernels.expression import function_of_x
+        from ..model.kernels.expression import function_of_x
 
         options["initial"] = function_of_x(text)

@@ -9,8 +9,9 @@ import tomllib
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .. import checks, storage
+from .. import checks
 from ..errors import InputError
+from ..results import storage
 from .options import MODEL, SOLVER, can_sweep, canonical, refuse_ambiguous, swept
 from .physical import PHYSICAL, ROAD
 from .values import choice, listed, refuse_stray_commas

@@ -15,8 +15,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import results, storage, units
-from ..model import Model, parameters
+from .. import results
+from ..model import Model, keywords
+from ..results import storage, units
 
 _CHUNK = 2**15  # rows held at once
 _LABELS = ("status", "verdict", "point_status", "point_reason", "point_seed")
@@ -58,7 +59,7 @@ def may_hold(path: Path, solver: str, model: Model, options: Mapping[str, Any]) 
     old = _first_row(path)
     expected = {"solver": options.get("solver", solver)}
     if "units" not in old:  # or its parameters were converted
-        expected |= parameters(model)
+        expected |= keywords(model)
     if old.get("seed") and options.get("noise", True):
         expected["seed"] = options.get("seed")
     return all(old.get(name) == str(_cell(name, value)) for name, value in expected.items())
@@ -93,7 +94,7 @@ def _content(result: xr.Dataset) -> Iterator[bytes]:
 def _rows(result: xr.Dataset) -> Iterator[Any]:
     options = results.options_of(result)
     swept = set(options.get("grid", ()))
-    model = parameters(results.model_of(result))
+    model = keywords(results.model_of(result))
     if units.of(result):  # in the same units as a swept parameter has
         model = {k: v * f if (f := units.factor(result, k)) != 1 else v for k, v in model.items()}
     quantities = [

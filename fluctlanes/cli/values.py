@@ -57,7 +57,7 @@ def _arithmetic(text: str) -> float:
     """By the kernels' parser, which executes nothing; NaN unless the text is a constant."""
     import numpy as np
 
-    from ..kernels import expression
+    from ..model.kernels import expression
 
     if re.search(r"[^\w\s.+\-*/^()]|\b(s|true|if)\b", text):
         return math.nan

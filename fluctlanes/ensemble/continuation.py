@@ -14,10 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from .. import checks, results, road, selection, units
+from .. import checks, results
 from ..errors import InputError
-from ..model import Model, parameters
-from . import labels, seeds, timing
+from ..model import Model, keywords, road
+from ..results import selection, units
+from . import seeds, start_arrays, timing
 
 SMOOTH = ("equispaced", "uniform")
 _GIVEN = ("result", "arrays", "density")
@@ -124,7 +125,7 @@ def read(result: xr.Dataset, model: Model, names: Names, **equations: Any) -> Ea
         chosen = twins
     elif twins != chosen and road.of(before or model).states > (before or model).lanes:
         settled, notes = False, [*notes, _ASTRIDE]
-    return Earlier([labels.latest(result[name]) for name in chosen], settled, notes)
+    return Earlier([start_arrays.latest(result[name]) for name in chosen], settled, notes)
 
 
 _ASTRIDE = (
@@ -161,7 +162,7 @@ def _reaches_the_end(
     saved = timing.Schedule(0, 0, options["duration"], every).saves()
     # Format 1 does not say how many frames an interrupted run saved.
     saved = attrs.get("frames", saved if attrs.get("complete", 1) else frames.sizes["time"])
-    return round(float(labels.latest(frames).time) / every) == saved - 1
+    return round(float(start_arrays.latest(frames).time) / every) == saved - 1
 
 
 def _changes(
@@ -169,7 +170,7 @@ def _changes(
 ) -> list[str]:
     pairs = {name: (options[name], new) for name, new in equations.items() if name in options}
     if before:
-        given = {**parameters(before), **parameters(model)}
+        given = {**keywords(before), **keywords(model)}
         pairs = {name: (getattr(before, name), getattr(model, name)) for name in given} | pairs
     changed = {
         name: (old, new)
@@ -195,7 +196,7 @@ def _settled(
     """Whether the chosen state is a sample of the earlier run's stationary state."""
     if chosen == names.initial:
         return bool(options.get("settled_start"))
-    state = labels.latest(result[chosen[0]])
+    state = start_arrays.latest(result[chosen[0]])
     if not result.attrs.get("settled") or "replica" not in state.coords:  # as after a mean
         return False
     if chosen == names.final or options.get("settled_start"):

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import checks, linear, road
+from .. import checks, linear
 from ..errors import InputError
-from ..model import Model
+from ..model import Model, road
 
 #: Mixing times that all replicas together need for a trustworthy error bar: 16 a batch.
 SUFFICIENT = 512

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import road
 from ..errors import InputError
-from ..model import Model
+from ..model import Model, road
 
 
 def teeth(model: Model) -> int:

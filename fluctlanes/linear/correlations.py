@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .. import road as roads
 from ..model import Model
+from ..model import road as roads
 from . import covariances, kernel, lane_basis, lyapunov, series, system
 
 _HELD = 2**18  # matrix entries propagated at once

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import road as roads
 from ..model import Model
+from ..model import road as roads
 from . import kernel, lane_basis, lyapunov, system
 
 _HELD = 2**18  # matrix entries stepped in time at once

@@ -7,8 +7,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kernels import shape_of
 from ..model import Model
+from ..model.kernels import shape_of
 
 
 def coefficients(model: Model, k: ArrayLike) -> np.ndarray:

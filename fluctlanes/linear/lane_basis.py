@@ -10,9 +10,9 @@ import functools
 
 import numpy as np
 
-from .. import road as roads
 from ..errors import UnstableError
 from ..model import Model
+from ..model import road as roads
 from . import kernel
 
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import road as roads
 from ..model import Model
+from ..model import road as roads
 from . import covariances, kernel, lane_basis, lyapunov, series, system
 
 #: (A_k, K_k) -> 4π² tr(R_k C_k) of k and −k together, as (o, k)

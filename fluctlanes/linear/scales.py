@@ -6,8 +6,8 @@ import functools
 
 import numpy as np
 
-from .. import road as roads
 from ..model import Model
+from ..model import road as roads
 from . import kernel, lane_basis, system
 
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import road as roads
 from ..errors import InputError, UnstableError
 from ..model import Model
+from ..model import road as roads
 from . import kernel, lane_basis
 
 MAX_STATES = 64  # the sums over modes cost the cube of this

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from .. import checks, linear, road
+from .. import checks, linear
 from ..errors import InputError, UnstableError
-from ..kernels import shape_of
 from ..linear import comb, lyapunov
-from ..model import Model
+from ..model import Model, road
+from ..model.kernels import shape_of
 
 MAX_CLASS = 2000
 

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import checks, linear, observables, results, road
+from .. import checks, linear, results
 from ..errors import InputError, UnstableError
 from ..linear import comb, lane_basis
-from ..model import Model, check_model
+from ..model import Model, check_model, road
 
 
 def stationary(
@@ -140,7 +140,7 @@ def _solve(
         (*leading, "lane", "k"),
         np.einsum("...iik->...ik", covariance).real.copy(),
     )
-    variables |= observables.variables("lane_covariance", covariance)
+    variables |= results.labelled("lane_covariance", covariance, leading=leading)
     options = {"modes": reported, "correlations": correlations, "cutoff": cutoff}
     return options, variables, coords, notes
 

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import linear
-from .. import road as roads
 from ..ensemble.jit import inlined, prefetch
 from ..model import Model
+from ..model import road as roads
 from . import snapshots
 
 AHEAD = 128  # attempts whose vehicles are drawn before they are needed

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import checks, observables, results, road
+from .. import checks, results
 from ..ensemble import continuation, seeds, statistics, threads, timing
 from ..errors import InputError
-from ..model import Model, check_model
+from ..model import Model, check_model, road
+from ..results import grids
 from . import cells, start, steps, summary
 from .observers import control as control_variate
 from .plan import Plan
@@ -112,7 +113,7 @@ def simulate(
     check_step, control = checks.flag("check_step", check_step), checks.flag("control", control)
     method = _checked_method(model, method, check_step)
     workers, progress = threads.resolve_workers(workers), checks.flag("progress", progress)
-    request = observables.resolve(model, lags, distances, speeds, duration)
+    request = grids.resolve(model, lags, distances, speeds, duration)
     begin = start.resolve(model, initial, checks.flag("settled_start", settled_start))
     replicas, settled = continuation.replicas_for(begin, replicas, 8)
     begin, seed = dataclasses.replace(begin, settled=settled), seeds.resolve(seed)
@@ -127,7 +128,7 @@ def simulate(
         duration = timing.default_duration(model, dt, replicas, cost)
         duration = max(duration, timing.round_up(8 * request.longest_lag()))
     schedule = timing.checked_schedule(dt, burn_in, duration, save_every)
-    observables.check_duration(request, schedule.duration)
+    grids.check_duration(request, schedule.duration)
     plan = Plan(model, method, schedule, modes, replicas, begin.noise_seed(seed), begin, request)
     _check_size(plan, runs=1 + check_step)
     if control and begin.stationary(model, schedule) and control_variate.available(model):

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import road as roads
 from ..ensemble.jit import compiled, drawing, inlined, internal, prefetch
 from ..model import Model
+from ..model import road as roads
 from . import changes as lane_changes
 from . import neighbours
 from . import ring as rings

@@ -9,8 +9,8 @@ import numpy as np
 
 from .. import linear
 from ..ensemble.jit import inlined
-from ..kernels import shape_of
 from ..model import Model
+from ..model.kernels import shape_of
 from .ring import RING
 
 #: The table's error relative to the kernel's peak, and the share of its area left out of range.

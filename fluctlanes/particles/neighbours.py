@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import linear
-from .. import road as roads
 from ..ensemble.jit import inlined, internal
 from ..model import Model
+from ..model import road as roads
 from . import elementary, kernel_table, snapshots
 from .kernel_table import Table
 from .ring import RING, Ring

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ..ensemble import statistics
 from ..ensemble.timing import Schedule
 from ..model import Model
-from ..observables import Request
+from ..results.grids import Request
 from . import steps
 from .start import Start
 

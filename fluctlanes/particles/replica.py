@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import linear
-from .. import road as roads
 from ..ensemble import seeds
+from ..model import road as roads
 from . import changes as lane_changes
 from . import exponential, general, observers, snapshots, steps
 from .observers import Control, Observer

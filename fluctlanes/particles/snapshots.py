@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import road as roads
 from ..model import Model
+from ..model import road as roads
 
 _VEHICLES = 2**15  # in a buffer, which then fits the second-level cache with what is made of it
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import checks, results, road
-from ..ensemble import continuation, labels, seeds
+from .. import checks, results
+from ..ensemble import continuation, seeds, start_arrays
 from ..errors import InputError
-from ..model import Model
+from ..model import Model, road
 
 _FORMS = "'equispaced', 'random', a pair of arrays (positions, lanes), or an earlier result"
 _NAMES = continuation.Names(
@@ -79,19 +79,21 @@ def resolve(model: Model, initial: Any, settled: bool) -> Start:
 
 def _by_label(pair: list[Any]) -> list[Any]:
     """Both arrays in the order of their labels. A bare one takes its partner's."""
-    labelled = [array for array in pair if labels.is_labelled(array)]
+    labelled = [array for array in pair if start_arrays.is_labelled(array)]
     if not labelled:
         return pair
     like = labelled[0]
     for i, array in enumerate(pair):
-        if not labels.is_labelled(array):
+        if not start_arrays.is_labelled(array):
             values = checks.real_array("initial", array)
             if values.shape in (like.shape, (like.sizes.get("vehicle"),)):
                 dims = like.dims if values.shape == like.shape else ("vehicle",)
                 array = xr.DataArray(values, {d: like[d].values for d in dims}, dims)
-        pair[i] = labels.ordered(array, ("vehicle",)) if labels.is_labelled(array) else array
+        pair[i] = (
+            start_arrays.ordered(array, ("vehicle",)) if start_arrays.is_labelled(array) else array
+        )
     try:
-        xr.align(*filter(labels.is_labelled, pair), join="exact")
+        xr.align(*filter(start_arrays.is_labelled, pair), join="exact")
     except ValueError:
         raise InputError(
             "The positions and lanes in initial are of different vehicles or replicas. "

@@ -8,10 +8,10 @@ import math
 import numpy as np
 
 from .. import checks, linear
-from .. import road as roads
 from ..errors import InputError
-from ..kernels import shape_of
 from ..model import Model
+from ..model import road as roads
+from ..model.kernels import shape_of
 from . import changes, kernel_table
 
 _BIAS = 0.0015  # what the default step aims for, as a share of the slow-down

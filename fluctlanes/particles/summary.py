@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import linear, results
-from .. import road as roads
 from ..ensemble import statistics, timing
+from ..model import road as roads
 from . import steps
 from .plan import Plan
 from .replica import Record

@@ -7,7 +7,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .. import results, selection
+from .. import results
+from ..results import selection
 from . import overlay, style
 
 _REMEDY = "Pass what fl.validate returned."

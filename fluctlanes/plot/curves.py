@@ -10,8 +10,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .. import linear, road, selection, units
-from ..model import MAX_RATE
+from .. import linear
+from ..model import MAX_RATE, road
+from ..results import selection, units
 from . import overlay, style
 
 SIZE = (5.6, 4.6)

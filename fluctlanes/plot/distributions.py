@@ -7,8 +7,9 @@ import scipy  # which loads its slow parts only when they are used
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .. import linear, road, selection, units
-from ..model import Model
+from .. import linear
+from ..model import Model, road
+from ..results import selection, units
 from . import overlay, style
 
 

@@ -7,7 +7,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 
-from .. import linear, units
+from .. import linear
+from ..results import units
 from . import style
 
 _PIXELS = 400  # the most cells along a side of the correlation matrix

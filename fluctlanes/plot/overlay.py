@@ -10,9 +10,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from .. import results, selection, theory, units
+from .. import results, theory
 from ..errors import FluctlanesError
 from ..model import Model
+from ..results import selection, units
 from . import style
 
 

@@ -9,9 +9,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .. import results, selection
+from .. import results
 from ..errors import InputError
-from ..model import parameters
+from ..model import keywords
+from ..results import selection
 from . import comparison, curves, distributions, fields, style, trends, validity, waves
 
 Panel = Callable[[xr.Dataset, Axes], object]
@@ -124,7 +125,7 @@ def _of_sweep(result: xr.Dataset) -> Iterator[Panel]:
     if (
         simple
         and longest == "vehicles"
-        and {"alpha", "beta0"} <= {*parameters(results.model_of(result))}
+        and {"alpha", "beta0"} <= {*keywords(results.model_of(result))}
     ):
         yield curves.fundamental_diagram
     elif simple and longest == "rate" and (result.rate > 0).all():

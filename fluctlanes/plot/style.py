@@ -11,10 +11,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .. import results, selection, units
+from .. import results
 from ..errors import InputError
-from ..model import PARAMETERS, RULES, parameters
-from ..selection import model_at as model_at
+from ..model import PARAMETERS, RULES, keywords
+from ..results import selection, units
+from ..results.selection import model_at as model_at
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
@@ -118,7 +119,7 @@ def describe(result: xr.Dataset) -> str:
     """The parameters that are fixed, for a title."""
     chosen = selection.chosen(result)
     model = results.model_of(result).replace(**{k: chosen[k] for k in chosen if k in PARAMETERS})
-    fixed = {k: v for k, v in parameters(model).items() if k not in selection.grid(result)}
+    fixed = {k: v for k, v in keywords(model).items() if k not in selection.grid(result)}
     ordered = {k: v for k in (*PARAMETERS, *chosen) if (v := (fixed | chosen).get(k)) is not None}
     return ", ".join(settings(result, ordered))
 

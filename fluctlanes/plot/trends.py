@@ -11,8 +11,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from .. import selection
 from ..model import PARAMETERS
+from ..results import selection
 from . import overlay, style
 from .curves import points
 

@@ -6,8 +6,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .. import dynamics, linear, results, selection, units
+from .. import linear, results
 from ..errors import FluctlanesError
+from ..results import frequencies, selection, units
 from . import overlay, style
 
 _LAGS = "Run predict, a simulator or validate with lags='auto'."
@@ -77,7 +78,7 @@ def dynamic_spectrum(
     style.require_one(result, name, ["k", along], _LAGS)
     runs = selection.levels(style.pick(selection.trimmed(result), lane=lane))
     level = "particles" if "particles" in runs else next(iter(runs))
-    waves = runs[level] if done else dynamics.dynamic_spectrum(runs[level])
+    waves = runs[level] if done else frequencies.dynamic_spectrum(runs[level])
     power = waves.dynamic_spectrum.transpose("omega", "k")
     power = power / power.max("omega").where(lambda peak: peak > 0)
 

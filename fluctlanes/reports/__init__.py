@@ -6,7 +6,8 @@ import json
 
 import xarray as xr
 
-from .. import checks, results, selection
+from .. import checks, results
+from ..results import selection
 from . import correlations, heading, single, sweep
 from .layout import Block, Report
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import selection, units
+from ..results import selection, units
 from .layout import Block
 from .tables import Columns, column, few, label, tabulate, texts
 

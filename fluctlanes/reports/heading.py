@@ -8,8 +8,9 @@ from typing import Any
 
 import xarray as xr
 
-from .. import results, selection, units
-from ..model import PARAMETERS, RULES, parameters
+from .. import results
+from ..model import PARAMETERS, RULES, keywords
+from ..results import selection, units
 from .tables import label, scalar
 
 _OPTIONS = [
@@ -57,7 +58,7 @@ def _road(result: xr.Dataset) -> str:
     chosen = selection.chosen(result)
     model = results.model_of(result).replace(**{k: chosen[k] for k in chosen if k in PARAMETERS})
     varies = set(selection.grid(result)) - set(chosen)
-    fixed = {name: value for name, value in parameters(model).items() if name not in varies}
+    fixed = {name: value for name, value in keywords(model).items() if name not in varies}
     if not varies & {"vehicles", "lanes", "m", "alpha"}:
         fixed |= {"m": model.m, "alpha": model.alpha}
     if not varies & {"vehicles", "beta", "beta0"}:

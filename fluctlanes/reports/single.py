@@ -7,9 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from .. import linear, results, road, selection, units
+from .. import linear, results
 from ..errors import InputError
-from ..model import Model, rules
+from ..model import Model, road, rules
+from ..results import selection, units
 from .layout import Block
 from .tables import Columns, column, few, number, scalar, tabulate
 

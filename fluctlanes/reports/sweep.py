@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from .. import selection, units
+from ..results import selection, units
 from .layout import Block
 from .single import speeds
 from .tables import Columns, column, tabulate, texts

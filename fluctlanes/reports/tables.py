@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import selection, units
+from ..results import selection, units
 from .layout import Table
 
 Columns = dict[str, xr.Dataset | None]  # heading -> what `selection.measured` gives

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import linear, road
+from .. import linear
 from ..linear import means
-from ..model import Model
+from ..model import Model, road
 from .equations import Equations
 from .observers import Moments
 

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .. import road
 from ..errors import UnstableError
+from ..model import road
 from . import layout, observers, scheme, start
 from .engine import Engine, Noise, Room
 from .equations import Equations, stable_modes

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import linear, road
+from .. import linear
 from ..linear import lyapunov, means
-from ..model import Model
+from ..model import Model, road
 from . import averages
 from .averages import Sums
 from .equations import Equations, channels

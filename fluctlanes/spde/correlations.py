@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .. import linear, observables, results
+from .. import linear, results
 from ..ensemble import statistics
 from ..linear import comb, covariances
 from ..model import Model
@@ -19,7 +19,7 @@ def variables(run: Run, packed: np.ndarray, notes: list[str]) -> results.Variabl
     real, imag = averages.parts(packed)
     covariance, error = _estimate(real, imag, time)
     error += averages.ROUNDING * np.abs(covariance.real) * run.plan.control
-    found = observables.variables("lane_covariance", covariance, error)
+    found = results.labelled("lane_covariance", covariance, error)
     for name, value in (("spectrum", covariance), ("spectrum_stderr", error)):
         found[name] = (("lane", "k"), np.einsum("iik->ik", value.real).copy())
 
@@ -28,14 +28,14 @@ def variables(run: Run, packed: np.ndarray, notes: list[str]) -> results.Variabl
     if run.lagged and request.lags is not None:
         later = _in_time(run.lagged, np.einsum("rbiik->rbik", packed), time)
         asked = [np.moveaxis(array[-request.lags.size :], 0, -1) for array in later]
-        found |= observables.variables("time_correlation", *asked)
+        found |= results.labelled("time_correlation", *asked)
         if not run.lagged.counts[..., -1].any():
             notes.append("The run stopped before its longest lags, so those are NaN.")
     if request.distances is not None:
         sums = linear.resolved_pairs(model, real + 1j * imag, request.distances)
         pairs, error = statistics.estimate(sums, time)
         pairs += _unresolved_pairs(model, run.plan.equations.modes, request.distances, notes)
-        found |= observables.variables("pair_correlation", pairs, error)
+        found |= results.labelled("pair_correlation", pairs, error)
     return found
 
 

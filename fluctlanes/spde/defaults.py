@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import checks, linear, observables, results, road
+from .. import checks, linear, results
 from ..ensemble import continuation, statistics, timing
 from ..errors import InputError
 from ..linear import comb
-from ..model import Model, check_model
+from ..model import Model, check_model, road
+from ..results import grids
 from . import lags, resolution, start, step_size
 from .equations import Equations, stable_modes
 from .plan import Plan
@@ -29,7 +30,7 @@ class Options(NamedTuple):
     seed: int
     initial: Any
     settled_start: bool
-    request: observables.Request
+    request: grids.Request
     control: bool
     check_step: bool
     check_cutoff: bool
@@ -136,7 +137,7 @@ def _schedule(
     schedule = timing.checked_schedule(
         dt, 0.0 if burn_in is None else burn_in, duration, save_every
     )
-    observables.check_duration(options.request, schedule.duration)
+    grids.check_duration(options.request, schedule.duration)
     return schedule
 
 

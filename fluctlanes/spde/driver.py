@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import checks, observables, results
+from .. import checks, results
 from ..ensemble import continuation, seeds, threads, timing
 from ..model import Model
+from ..results import grids
 from . import defaults, resolution, summary
 from .batch import Run
 from .plan import Plan
@@ -135,7 +136,7 @@ def simulate(
         seeds.resolve(0 if seed is None and not random else seed),
         initial,
         checks.flag("settled_start", settled_start),
-        observables.resolve(model, lags, distances, duration=duration),
+        grids.resolve(model, lags, distances, duration=duration),
         checks.flag("control", control),
         checks.flag("check_step", check_step),
         checks.flag("check_cutoff", check_cutoff),

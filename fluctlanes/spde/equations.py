@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import linear, results, road
+from .. import linear, results
 from ..linear import comb
-from ..model import Model
+from ..model import Model, road
 
 
 class Equations(NamedTuple):

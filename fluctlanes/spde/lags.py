@@ -11,9 +11,10 @@ import math
 
 import numpy as np
 
-from .. import linear, road
+from .. import linear
 from ..ensemble import statistics
 from ..ensemble.jit import inlined, vectorised
+from ..model import road
 from . import observers, scheme
 from .layout import Layout
 from .loops import Snapshots

@@ -16,9 +16,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
-from .. import linear, road
+from .. import linear
 from ..linear import comb
-from ..model import Model
+from ..model import Model, road
 from . import pointwise
 from .equations import Equations, channels
 from .pointwise import Recipe

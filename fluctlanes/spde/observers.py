@@ -10,10 +10,10 @@ from typing import Protocol
 
 import numpy as np
 
-from .. import road
 from ..ensemble import statistics
 from ..ensemble.jit import inlined, vectorised
 from ..linear import comb
+from ..model import road
 from .equations import channels
 from .loops import Snapshots
 from .plan import Plan

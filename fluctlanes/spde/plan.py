@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..ensemble.timing import Schedule
-from ..observables import Request
+from ..results.grids import Request
 from .equations import Equations
 from .start import Start
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from .. import road
 from ..ensemble.jit import inlined
+from ..model import road
 
 NOTHING, TWO_LANES, ANY_ROAD, COMB = range(4)
 _NUDGE = 0.125  # of z, for the slopes of g in a small correction

@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .. import road
 from ..errors import InputError, UnstableError
+from ..model import road
 from . import observers, start, step_size
 from .batch import Run
 from .equations import Equations

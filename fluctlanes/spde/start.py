@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import checks, results, road
-from ..ensemble import continuation, labels, seeds
+from .. import checks, results
+from ..ensemble import continuation, seeds, start_arrays
 from ..errors import InputError
-from ..model import Model
+from ..model import Model, road
 from .equations import Equations
 
 _NAMES = continuation.Names(
@@ -90,13 +90,13 @@ def sampled(function: Callable[[np.ndarray], Any], points: int) -> Any:
 def _density(model: Model, values: Any) -> np.ndarray:
     """The checked density of each state, as (start, state, point), scaled to a total mass of 1."""
     lanes, states = model.lanes, road.of(model).states
-    if labels.is_labelled(values):
+    if start_arrays.is_labelled(values):
         rows = "state" if "state" in {*values.dims, *values.coords} else "lane"
-        values = labels.ordered(values, (rows, "x"))
-        labels.require_all(values, rows, states if rows == "state" else lanes)
+        values = start_arrays.ordered(values, (rows, "x"))
+        start_arrays.require_all(values, rows, states if rows == "state" else lanes)
         if rows not in values.dims:
             values = values.expand_dims({"row": lanes}, axis=-2)
-        values = labels.from_zero(values)
+        values = start_arrays.from_zero(values)
     array = checks.real_array("initial", values)
     shapes = ((), (lanes,), (states,))
     if not (1 <= array.ndim <= 3 and array.size and array.shape[-2:-1] in shapes):

@@ -7,9 +7,10 @@ import math
 
 import numpy as np
 
-from .. import checks, linear, road
+from .. import checks, linear
 from ..ensemble.timing import Schedule
 from ..errors import InputError
+from ..model import road
 from . import layout, scheme
 from .equations import Equations, fragility
 

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import linear, results, road
+from .. import linear, results
 from ..ensemble import statistics, timing
 from ..linear import comb, means
+from ..model import road
 from . import averages, control, correlations
 from .averages import Sums
 from .batch import Run

@@ -8,8 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .. import road
-from ..model import Model
+from ..model import Model, road
 from . import layout, scheme
 from .engine import Deviates, Engine
 from .equations import Equations

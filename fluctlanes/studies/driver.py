@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import checks, interrupts, results, storage
+from .. import checks, interrupts, results
 from ..ensemble import seeds, threads
 from ..ensemble.progress import bar
 from ..errors import InputError
 from ..model import Model, check_model
+from ..results import storage
 from . import combine, execution, points, solvers
 from .points import INTERRUPTED, Failure, Outcome, Point
 from .store import Store

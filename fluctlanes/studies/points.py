@@ -16,7 +16,7 @@ import xarray as xr
 from .. import checks, results
 from ..ensemble import seeds, threads
 from ..errors import FluctlanesError, InputError
-from ..model import PARAMETERS, Model, parameters
+from ..model import PARAMETERS, Model, keywords
 from . import solvers
 
 MAX_POINTS = 10**5
@@ -129,7 +129,7 @@ def seeded(point: Point, root: int) -> Point:
     Numerical options count, so that the points of a convergence study are independent.
     """
     numerical = {k: v for k, v in point.settings.items() if k in solvers.NUMERICAL}
-    values = parameters(point.model) | {k: v for k, v in numerical.items() if k not in _PASSIVE}
+    values = keywords(point.model) | {k: v for k, v in numerical.items() if k not in _PASSIVE}
     digest = hashlib.sha256(json.dumps(values, sort_keys=True).encode()).digest()
     seed = seeds.derive(root, *np.frombuffer(digest, "<u4").tolist())
     return point._replace(seed=seed % 10**15)  # a spreadsheet keeps 15 digits

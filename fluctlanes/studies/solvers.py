@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import checks, linear, observables
+from .. import checks, linear
 from ..errors import FluctlanesError, InputError
 from ..model import PARAMETERS, Model
+from ..results import grids
 
 SIMULATORS = ("particles.simulate", "spde.simulate", "validate")
 SOLVERS = (
@@ -95,7 +96,7 @@ def is_random(name: str, options: Mapping[str, Any]) -> bool:
 def _plain(key: str, value: Any) -> Any:
     if key == "initial" and not isinstance(value, str):
         return f"sha256:{_fingerprint(value)}"
-    if key in observables.Request._fields and isinstance(value, bool | str):
+    if key in grids.Request._fields and isinstance(value, bool | str):
         return "auto" if value is True or str(value).lower() == "auto" else value or None
     if isinstance(value, np.ndarray | np.generic | xr.DataArray):
         value = np.asarray(value).tolist()

@@ -19,10 +19,10 @@ from pathlib import Path
 
 import xarray as xr
 
-from .. import storage
 from ..ensemble import seeds
 from ..errors import FluctlanesError, InputError
-from ..model import parameters
+from ..model import keywords
+from ..results import storage
 from ..version import VERSION
 from .points import Point
 
@@ -87,7 +87,7 @@ class Store:
 
 
 def _key(point: Point) -> str:
-    identity = [VERSION, point.solver, parameters(point.model), point.seed, point.settings]
+    identity = [VERSION, point.solver, keywords(point.model), point.seed, point.settings]
     return _hash(json.dumps(identity, sort_keys=True).encode())
 
 

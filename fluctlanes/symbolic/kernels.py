@@ -11,8 +11,8 @@ import sympy as sp
 
 from .. import checks
 from ..errors import InputError
-from ..kernels import kernel_text, shape_of
-from ..kernels.expression import Table, build
+from ..model.kernels import kernel_text, shape_of
+from ..model.kernels.expression import Table, build
 from . import inputs
 from .symbols import alpha, beta, k, rate, s, vehicles
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
-from .. import checks, road
+from .. import checks
 from ..errors import InputError
-from ..model import RULES, Model
+from ..model import RULES, Model, road
 from . import display, inputs
 from .jumps import drift_and_noise
 from .kernels import fourier_coefficient

@@ -17,7 +17,7 @@ import sympy as sp
 
 from .. import checks
 from ..errors import UnstableError
-from ..kernels import kernel_text, shape_of
+from ..model.kernels import kernel_text, shape_of
 from . import display, roads
 from .kernels import Integral, q, read_shape, transform
 from .sums import Names, named_sum

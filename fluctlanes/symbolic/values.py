@@ -12,12 +12,11 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from .. import road
 from ..checks import brief
 from ..errors import AccuracyWarning, InputError, UnstableError
-from ..kernels import Shape, kernel_text, shape_of
 from ..linear import series
-from ..model import Model, check_model, rules
+from ..model import Model, check_model, road, rules
+from ..model.kernels import Shape, kernel_text, shape_of
 from . import inputs, symbols
 from .roads import Share
 

@@ -7,23 +7,15 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from .. import linear, observables, road
-from ..model import Model
+from .. import linear
+from ..model import Model, road
 from ..results import Variables
+from ..results.variables import MEASURED
 from .sizing import NEGLIGIBLE
 
 Z95 = 1.96
-_STACKED = {
-    "velocity": (),
-    "slowdown": (),
-    "lane_velocity": ("lane",),
-    "lane_slowdown": ("lane",),
-    "lane_share": ("lane",),
-    "spectrum": ("lane", "k"),
-    "clipped_share": (),
-    "step_error": (),
-    "slowdown_tail": (),
-}
+# These are there even if no method gave them.
+_ALWAYS = ("velocity", "slowdown", "lane_velocity", "lane_slowdown", "lane_share", "spectrum")
 _ZERO_IF_ABSENT = ("clipped_share", "step_error", "slowdown_tail")
 
 
@@ -38,9 +30,10 @@ def stack(
     runs = {m: run.isel(k=slice(modes + 1), missing_dims="ignore") for m, run in runs.items()}
     sizes = {dim: size for run in runs.values() for dim, size in run.sizes.items()}
     sizes |= {"lane": model.lanes, "k": modes + 1}
-    found = {n: d for n, d in observables.DIMENSIONS.items() if any(n in r for r in runs.values())}
+    given = {*_ALWAYS, *_ZERO_IF_ABSENT, *(name for run in runs.values() for name in run)}
+    found = {name: row.dims for name, row in MEASURED.items() if name in given}
     variables: Variables = {"uniform_slowdown": linear.uniform_slowdown(model)}
-    for name, dims in (_STACKED | found).items():
+    for name, dims in found.items():
         values, errors = np.full((2, len(methods), *(sizes[dim] for dim in dims)), np.nan)
         for i, method in enumerate(methods):
             if method in runs and (name in runs[method] or name in _ZERO_IF_ABSENT):

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import checks, linear, observables, results
+from .. import checks, linear, results
 from ..ensemble import seeds, threads
 from ..errors import InputError
 from ..model import Model, check_model
-from . import compare, dynamics, solving, words
+from ..results import grids
+from . import compare, solving, waves, words
 from .solving import METHODS
 
 _COMPARED_MODES = 256
@@ -97,7 +98,7 @@ def validate(
     precision = checks.number("precision", _share("precision", precision), 1e-5, 0.5)
     cutoff = None if modes is None else checks.count("modes", modes, 1, checks.MAX_MODES)
     compared = cutoff or min(results.default_modes(model), _COMPARED_MODES)
-    request = observables.resolve(model, lags, distances, speeds)
+    request = grids.resolve(model, lags, distances, speeds)
     chosen, left_out = _chosen(model, methods)
     checks.memory(
         "The correlations",
@@ -132,7 +133,7 @@ def validate(
     variables = compare.stack(model, chosen, asked, compared, check_step)
     variables |= compare.judge(variables, chosen, tolerance)
     if request.lags is not None and "theory" in runs:
-        variables |= dynamics.measure(model, chosen, runs, compared)
+        variables |= waves.measure(model, chosen, runs, compared)
     variables["status"] = ("method", [status[method] for method in chosen])
     coords = {"method": chosen, "level": ("method", chosen), **request.coordinates()}
     result = results.dataset("validate", model, options, variables, coords, notes, not unfinished)
@@ -154,7 +155,7 @@ def _share(name: str, value: float) -> float:
     return value
 
 
-def _at_lags(run: xr.Dataset, request: observables.Request) -> xr.Dataset:
+def _at_lags(run: xr.Dataset, request: grids.Request) -> xr.Dataset:
     if request.lags is None or "lag" not in run.dims:
         return run
     return run.isel(lag=slice(-request.lags.size, None))

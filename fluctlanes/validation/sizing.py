@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from .. import linear, results, road
+from .. import linear, results
 from ..ensemble import seeds, timing
 from ..errors import UnstableError
-from ..kernels import shape_of
-from ..model import Model
+from ..model import Model, road
+from ..model.kernels import shape_of
 
 NEGLIGIBLE = 1e-12  # a slow-down or spectrum below this is rounding error
 _ROUNDS = 4

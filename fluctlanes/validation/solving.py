@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from .. import linear, moments, particles, results, spde, theory
+from .. import linear, messages, moments, particles, results, spde, theory
 from ..ensemble import seeds
 from ..errors import FluctlanesError, InputError
 from ..model import Model
@@ -37,7 +37,7 @@ def solve(model: Model, modes: int, options: dict[str, Any], running: dict[str, 
 
     def keep(method: str, run: xr.Dataset, more: list[str]) -> None:
         # `results.dataset` says once, for all methods, that traffic runs backwards.
-        own = [note for note in results.notes_of(run) if "runs backwards" not in note]
+        own = [note for note in results.notes_of(run) if messages.kind_of(note) != "backwards"]
         runs[method], notes[method] = run, [f"{method}: {note}" for note in own + more]
         if not run.attrs["complete"]:
             raise KeyboardInterrupt

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from .. import units
+from ..results import units
 from .compare import Z95
 from .sizing import NEGLIGIBLE
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 import fluctlanes as fl
 
-from ...model import parameters
+from ...model import keywords
 from . import paper, roads, validity
 
 RECIPES = paper.RECIPES | validity.RECIPES | roads.RECIPES
@@ -20,7 +20,7 @@ def _identity(name: str, seed: int) -> str:
     """All that a figure's numbers depend on. Saved data that carries it need not be run again."""
     recipe = RECIPES[name]
     return json.dumps(
-        [name, fl.__version__, seed, parameters(recipe.model), recipe.grid, recipe.options]
+        [name, fl.__version__, seed, keywords(recipe.model), recipe.grid, recipe.options]
     )
 
 

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from ... import road as roads
 from ...ensemble.jit import inlined, vectorised
 from ...model import Model
+from ...model import road as roads
 from .. import elementary
 from ..snapshots import Snapshots
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ... import road as roads
 from ...ensemble import statistics
 from ...model import Model
+from ...model import road as roads
 from ...results import Variables
 from .. import snapshots
 from ..plan import Plan

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import linear
-from ... import road as roads
 from ...ensemble.jit import inlined, vectorised
 from ...model import Model
+from ...model import road as roads
 from ...results import Variables
 from .. import snapshots, steps
 from ..plan import Plan

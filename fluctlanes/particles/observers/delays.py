@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import linear, observables
-from ... import road as roads
+from ... import linear, results
 from ...ensemble.jit import vectorised
+from ...model import road as roads
 from ...results import Variables
 from .. import steps
 from ..plan import Plan
@@ -133,7 +133,7 @@ class Delays(base.Observer):
                 "is undefined (NaN) from there on."
             )
         mean, error = (np.moveaxis(a, 0, -1) for a in base.complex_estimate(products, self._counts))
-        return observables.variables("time_correlation", mean, error)
+        return results.labelled("time_correlation", mean, error)
 
 
 @vectorised

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import checks, linear, observables
-from ... import road as roads
+from ... import checks, linear, results
 from ...ensemble import statistics
 from ...ensemble.jit import compiled, inlined
+from ...model import road as roads
 from ...results import Variables
 from ..plan import Plan
 from ..snapshots import Snapshots
@@ -77,7 +77,7 @@ class Speeds(Histogram):
     def estimates(self, shares: np.ndarray) -> Variables:
         if not self._counts.any():
             return {}
-        return observables.variables("speed_density", *(a[:, 0] for a in self._densities()))
+        return results.labelled("speed_density", *(a[:, 0] for a in self._densities()))
 
 
 @compiled
@@ -134,8 +134,8 @@ class Spacings(Histogram):
         densities = self._densities()
         usual = self.plan.model.vehicles * np.where(shares, shares, np.nan)[:, None] / (2 * np.pi)
         return {
-            **observables.variables("headway_density", *(a[:, 0] for a in densities)),
-            **observables.variables("pair_correlation", *(a[:, 1:] / usual for a in densities)),
+            **results.labelled("headway_density", *(a[:, 0] for a in densities)),
+            **results.labelled("pair_correlation", *(a[:, 1:] / usual for a in densities)),
         }
 
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import linear, observables
-from ... import road as roads
+from ... import linear, results
 from ...ensemble import statistics
 from ...ensemble.jit import inlined, vectorised
-from ...results import Variables
+from ...model import road as roads
+from ...results import Variables, grids
 from .. import steps
 from ..plan import Plan
 from ..snapshots import Snapshots
@@ -38,7 +38,7 @@ class Spectra(base.Observer):
             sources = np.einsum("ta,jkab,tb->jkt", road.jumps, self._forms.real, road.jumps)
             self._forms, self._sources = np.moveaxis(self._forms, 1, -1), sources
         copies = plan.blocks[0] * plan.blocks[1]
-        self._whole = observables.covariance_fits(model, plan.modes, self.notes, copies)
+        self._whole = grids.covariance_fits(model, plan.modes, self.notes, copies)
         self._looks = np.zeros(plan.blocks)
         others = model.lanes if self._whole else 1
         self._products = np.zeros((*plan.blocks, model.lanes, others, size), complex)
@@ -100,7 +100,7 @@ class Spectra(base.Observer):
         if self._whole:
             mean, errors = base.complex_estimate(products, self._looks)
             mean[lanes, lanes], errors[lanes, lanes] = spectrum, error
-            variables |= observables.variables("lane_covariance", mean, errors)
+            variables |= results.labelled("lane_covariance", mean, errors)
         return variables
 
 

@@ -1,0 +1,26 @@
+"""What is modelled: the parameters, the kernel and the road.
+
+Only the parameters load here. The rest needs NumPy, which the command line's help does without.
+"""
+
+from .parameters import (
+    MAX_RATE,
+    PARAMETERS,
+    RULE_KEYWORDS,
+    RULES,
+    Model,
+    check_model,
+    keywords,
+    rules,
+)
+
+__all__ = [
+    "MAX_RATE",
+    "PARAMETERS",
+    "RULES",
+    "RULE_KEYWORDS",
+    "Model",
+    "check_model",
+    "keywords",
+    "rules",
+]

@@ -1,0 +1,193 @@
+"""The parameters of the traffic model."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from .. import checks
+from ..errors import InputError
+
+
+class Rule(NamedTuple):
+    """A parameter of the road that is 0 on the paper's. Flags and labels are made from these."""
+
+    low: float
+    high: float
+    symbol: str  # LaTeX
+    unit: str  # its physical unit: "1", "s", "km/h" or "h/km"
+    help: str
+    check: Callable[[str, object, float, float], float] = checks.number
+
+
+RULES = {
+    "change_time": Rule(0, 1e9, r"\tau", "s", "Mean time astride two lanes during a change."),
+    "lane_bias": Rule(
+        -1, 1, "b", "1", "Preference for changes towards lane 0, between -1 and 1.", checks.between
+    ),
+    "speed_step": Rule(
+        -100, 100, r"\sigma", "km/h", "Rise in free speed from one lane to the next."
+    ),
+    "incentive": Rule(0, 1e6, r"\iota", "h/km", "How strongly a faster lane attracts a change."),
+}
+_KEYWORD_ENDINGS = {"1": "", "s": "_s", "km/h": "_kmh", "h/km": "_per_kmh"}
+#: Each rule's name in physical units, such as change_time_s, and its own name.
+RULE_KEYWORDS = {name + _KEYWORD_ENDINGS[rule.unit]: name for name, rule in RULES.items()}
+PARAMETERS = ("vehicles", "lanes", "rate", "beta", "beta0", "m", "alpha", "kernel", *RULES)
+_ALTERNATIVE = {"m": "alpha", "alpha": "m", "beta": "beta0", "beta0": "beta"}
+M_RANGE = (1e-3, 1e6)
+MAX_RATE = MAX_BETA = 1e9
+
+
+@dataclasses.dataclass(frozen=True, init=False, repr=False)
+class Model:
+    """Vehicles on a ring of length 2π that slow for those ahead and change lane at random.
+
+    A model is checked when made, cannot be changed, and is hashable. Every parameter is
+    also an attribute, including the one of each pair that was not given.
+
+    Parameters
+    ----------
+    vehicles : int
+        N, the number of vehicles on the whole road.
+    lanes : int
+        L, the number of lanes.
+    rate : float
+        λ, the rate at which a vehicle changes to each adjacent lane.
+    beta, beta0 : float, optional
+        The kernel's area β, or β₀ = β/N. Give at most one; the default is ``beta=6``.
+    m, alpha : float, optional
+        The kernel's length in vehicle spacings, m, or in road units, α = 2πmL/N.
+        Give at most one; the default is ``m=1``.
+    kernel : str or sympy.Expr
+        ``"exponential"``, ``"gaussian"``, ``"triangular"``, or an expression in ``s``, the
+        gap ahead in units of α. It is scaled to unit area.
+    change_time : float
+        τ, the mean time that a change takes. Meanwhile the vehicle is astride both lanes: it
+        slows those behind in both, and drives at the mean of its speeds in each.
+    lane_bias : float
+        b, between −1 and 1. The rate is λ(1 + b) towards lane 0, and λ(1 − b) away from it.
+    speed_step : float
+        σ. The free speed of lane J is 1 + σ(J − (L − 1)/2).
+    incentive : float
+        ι. The rate of starting a change is multiplied by 2/(1 + exp(−z)), where z is ι times
+        the speed that the vehicle would gain by it.
+
+    Examples
+    --------
+    >>> model = fl.Model(vehicles=200, m=2)
+    >>> model
+    Model(vehicles=200, lanes=2, rate=1.0, beta=6.0, m=2.0, kernel='exponential')
+    >>> round(model.alpha, 5)
+    0.12566
+    """
+
+    vehicles: int
+    lanes: int
+    rate: float
+    beta: float
+    beta0: float
+    m: float
+    alpha: float
+    kernel: str
+    change_time: float
+    lane_bias: float
+    speed_step: float
+    incentive: float
+    _given: tuple[str, str]
+
+    def __init__(
+        self,
+        vehicles: int = 100,
+        lanes: int = 2,
+        rate: float = 1.0,
+        *,
+        beta: float | None = None,
+        beta0: float | None = None,
+        m: float | None = None,
+        alpha: float | None = None,
+        kernel: Any = "exponential",
+        change_time: float = 0.0,
+        lane_bias: float = 0.0,
+        speed_step: float = 0.0,
+        incentive: float = 0.0,
+    ) -> None:
+        from .kernels import kernel_text, shape_of  # they load NumPy, which --help need not
+
+        vehicles = checks.count("vehicles", vehicles, 1, checks.MAX_VEHICLES)
+        lanes = checks.count("lanes", lanes, 1, checks.MAX_LANES)
+        rate = checks.number("rate", rate, 0, MAX_RATE)
+        asked = zip(RULES.items(), (change_time, lane_bias, speed_step, incentive), strict=True)
+        rules = {name: rule.check(name, v, rule.low, rule.high) for (name, rule), v in asked}
+        for name, small in {"rate": rate, **rules}.items():
+            if 0 < abs(small) < 1e-30:
+                raise InputError(f"{name} is {small!r}, but must be 0 or at least 1e-30.")
+        for name, one, other in (("beta", beta, beta0), ("m", m, alpha)):
+            if one is not None and other is not None:
+                raise InputError(
+                    f"{name} is {checks.brief(one)} and {_ALTERNATIVE[name]} is "
+                    f"{checks.brief(other)}, but each fixes the other. Give only one of them."
+                )
+        given = ("beta" if beta0 is None else "beta0", "m" if alpha is None else "alpha")
+
+        if beta0 is None:
+            beta = checks.number("beta", 6.0 if beta is None else beta, 0, MAX_BETA)
+            beta0 = beta / vehicles
+        else:
+            beta0 = checks.number("beta0", beta0, 0, MAX_BETA / vehicles)
+            beta = beta0 * vehicles
+        spacing = 2 * math.pi * lanes / vehicles
+        if alpha is None:
+            m = checks.number("m", 1.0 if m is None else m, *M_RANGE)
+            alpha = m * spacing
+        else:
+            alpha = checks.number("alpha", alpha, *(limit * spacing for limit in M_RANGE))
+            m = alpha / spacing
+        kernel = kernel_text(kernel)
+        shape_of(kernel)
+
+        values = (vehicles, lanes, rate, beta, beta0, m, alpha, kernel, *rules.values(), given)
+        for name, value in zip((*PARAMETERS, "_given"), values, strict=True):
+            object.__setattr__(self, name, value)
+
+    def replace(self, **changes: Any) -> Model:
+        """A copy with some parameters changed.
+
+        Whichever of ``m`` and ``alpha`` was given stays fixed, and so with ``beta`` and
+        ``beta0``, unless the change names the other.
+
+        Examples
+        --------
+        >>> fl.Model(m=1).replace(vehicles=200).m
+        1.0
+        >>> fl.Model(beta0=0.04).replace(vehicles=200).beta
+        8.0
+        """
+        for name in changes:
+            checks.choice("the parameter's name", name, PARAMETERS)
+        changes = {k: v for k, v in changes.items() if v is not None or k not in _ALTERNATIVE}
+        kept = {k: v for k, v in keywords(self).items() if _ALTERNATIVE.get(k) not in changes}
+        return Model(**{**kept, **changes})
+
+    def __repr__(self) -> str:
+        return f"Model({', '.join(f'{k}={v!r}' for k, v in keywords(self).items())})"
+
+
+def keywords(model: Model) -> dict[str, Any]:
+    """The keywords that make this model again."""
+    names = ("vehicles", "lanes", "rate", *model._given, "kernel")
+    return {name: getattr(model, name) for name in names} | rules(model)
+
+
+def rules(model: Model) -> dict[str, float]:
+    """The parameters in which the road departs from the paper's."""
+    return {name: getattr(model, name) for name in RULES if getattr(model, name)}
+
+
+def check_model(model: object) -> None:
+    if not isinstance(model, Model):
+        raise InputError(
+            f"model is {checks.brief(model)}, but must be a Model, such as fl.Model(vehicles=100)."
+        )

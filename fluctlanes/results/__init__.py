@@ -1,0 +1,33 @@
+"""Result Datasets: their variables, how one is built and read back, their units and files."""
+
+from .building import (
+    Variables,
+    dataset,
+    labelled,
+    predicted_velocities,
+    quietly,
+    velocities,
+    velocity_errors,
+)
+from .grids import default_modes, reported_modes
+from .reading import model_of, notes_of, options_of, require
+
+#: The relative error of the theory that `validate` counts as holding, unless it is told another.
+DEFAULT_TOLERANCE = 0.05
+
+__all__ = [
+    "DEFAULT_TOLERANCE",
+    "Variables",
+    "dataset",
+    "default_modes",
+    "labelled",
+    "model_of",
+    "notes_of",
+    "options_of",
+    "predicted_velocities",
+    "quietly",
+    "reported_modes",
+    "require",
+    "velocities",
+    "velocity_errors",
+]

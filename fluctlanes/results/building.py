@@ -1,0 +1,172 @@
+"""Builds a result Dataset: labels its variables, and records how it was made."""
+
+from __future__ import annotations
+
+import contextlib
+import contextvars
+import json
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from .. import linear
+from ..errors import AccuracyWarning
+from ..messages import Message, kind_of, parts_of
+from ..model import Model, keywords, road
+from ..version import FORMAT_VERSION, VERSION
+from .variables import COMPLEX, VARIABLES
+
+Variables = dict[str, Any]  # name -> scalar, or (dimensions, array)
+
+_QUIET = contextvars.ContextVar("quiet", default=False)
+_COUNTED = ("lane", "other_lane", "lane_mode", "k", "replica", "vehicle", "state")
+
+
+def labelled(
+    name: str, value: ArrayLike, stderr: ArrayLike | None = None, *, leading: tuple[str, ...] = ()
+) -> Variables:
+    """One quantity and its error, with the table's dimensions after any `leading` ones.
+
+    netCDF has no complex numbers, so a complex quantity becomes two variables. Its `stderr` is
+    complex too: the errors of the real and the imaginary part.
+    """
+    names = COMPLEX.get(name, (name,))
+    arrays = {"": value} if stderr is None else {"": value, "_stderr": stderr}
+    return {
+        label + suffix: (leading + VARIABLES[label].dims, part(np.asarray(array)))
+        for label, part in zip(names, (np.real, np.imag), strict=False)
+        for suffix, array in arrays.items()
+    }
+
+
+def velocities(
+    model: Model,
+    lane_slowdown: np.ndarray,
+    slowdown: Any = None,
+    leading: tuple[str, ...] = (),
+    share: np.ndarray | None = None,
+) -> Variables:
+    """The velocity variables. The road's slow-down is by default the mean over its vehicles."""
+    if share is None:
+        share = np.full(lane_slowdown.shape, 1 / model.lanes)
+    if slowdown is None:
+        slowdown = (share * lane_slowdown).sum(-1)
+    star = linear.equispaced_velocity(model)
+    return {
+        "velocity": (leading, star - slowdown),
+        "slowdown": (leading, slowdown),
+        "uniform_slowdown": linear.uniform_slowdown(model),
+        "lane_velocity": ((*leading, "lane"), star - lane_slowdown),
+        "lane_slowdown": ((*leading, "lane"), lane_slowdown),
+        "lane_share": ((*leading, "lane"), share),
+    }
+
+
+def predicted_velocities(
+    model: Model, means: linear.means.Means, leading: tuple[str, ...] = ()
+) -> Variables:
+    return velocities(
+        model, means.lag / means.share, means.lag.sum(-1), leading, means.share.copy()
+    )
+
+
+def velocity_errors(
+    lane_stderr: np.ndarray, stderr: Any, share_stderr: np.ndarray | None = None
+) -> Variables:
+    return {
+        "lane_share_stderr": (
+            "lane",
+            np.zeros(lane_stderr.shape) if share_stderr is None else share_stderr,
+        ),
+        **dict.fromkeys(("velocity_stderr", "slowdown_stderr"), ((), stderr)),
+        **dict.fromkeys(("lane_velocity_stderr", "lane_slowdown_stderr"), ("lane", lane_stderr)),
+    }
+
+
+def dataset(
+    solver: str,
+    model: Model,
+    options: Mapping[str, Any],
+    variables: Variables,
+    coords: Mapping[str, Any] | None = None,
+    notes: Iterable[str] = (),
+    complete: bool = True,
+) -> xr.Dataset:
+    """Label the variables, record how they were made, and issue each note as a warning."""
+    star = linear.equispaced_velocity(model)
+    sizes = {
+        dim: size
+        for dims, values in (v for v in variables.values() if isinstance(v, tuple))
+        for dim, size in zip(
+            [dims] if isinstance(dims, str) else dims, np.shape(values), strict=True
+        )
+    }
+    counted = {dim: np.arange(sizes[dim]) for dim in _COUNTED if dim in sizes}
+    result = xr.Dataset({"equispaced_velocity": star, **variables}, {**counted, **(coords or {})})
+    for name, variable in result.variables.items():
+        quantity = str(name).removesuffix("_stderr")
+        if quantity in VARIABLES:
+            prefix = "" if quantity == name else "standard error of: "
+            variable.attrs["long_name"] = prefix + VARIABLES[quantity].meaning
+
+    notes = list(notes)
+    names = [name for name in ("equispaced_velocity", "lane_velocity") if name in result]
+    slowest = min(np.fmin.reduce(result[name].values, axis=None, initial=1.0) for name in names)
+    if slowest < 0:
+        remedy = f"Keep beta below about {2 * np.pi * model.lanes:.3g}."
+        if not road.of(model).plain:
+            remedy = f"Lower it, or go easier on {road.departures(model)}."
+        notes.append(
+            Message(
+                "Traffic runs backwards (velocity {slowest:.3g|velocity}): beta = {beta:g} is too "
+                "large for a physical road. {remedy}",
+                kind="backwards",
+                slowest=slowest,
+                beta=model.beta,
+                remedy=remedy,
+            )
+        )
+    notes = list(dict.fromkeys(notes))
+    result.attrs = attributes(solver, model, options, notes, complete)
+    if not _QUIET.get():
+        for note in notes:
+            warnings.warn(note, AccuracyWarning, stacklevel=3)
+    return result
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """Record notes without warning, for callers that pass them on. Safe in threads."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
+
+
+def attributes(
+    solver: str, model: Model, options: Mapping[str, Any], notes: Iterable[str], complete: bool
+) -> dict[str, Any]:
+    """netCDF has no None, bool or long integer, so settings are JSON and the seed is text."""
+    return {
+        "solver": solver,
+        "model": json.dumps(keywords(model)),
+        "options": json.dumps(dict(options)),
+        **({"seed": str(options["seed"])} if "seed" in options else {}),
+        **warning_attributes(list(notes)),
+        "complete": int(complete),
+        "version": VERSION,
+        "format_version": FORMAT_VERSION,
+    }
+
+
+def warning_attributes(notes: list[str]) -> dict[str, str]:
+    """The warnings as text; and as data, those that have a kind or a number with a unit."""
+    details = [(kind_of(note), parts_of(note)) for note in notes if isinstance(note, Message)]
+    return {"warnings": json.dumps(notes)} | (
+        {"warning_details": json.dumps(details)} if details else {}
+    )

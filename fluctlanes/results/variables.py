@@ -1,0 +1,139 @@
+"""Every variable that a result can hold: its dimensions, its physical unit and its meaning.
+
+A quantity has one name in every solver. Whatever is sampled has a twin, NAME_stderr, with the same
+dimensions and unit. A row here is all that a new variable needs in order to be labelled, converted
+to physical units, compared by `validate`, swept and saved.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..model import RULES
+
+
+class Variable(NamedTuple):
+    dims: tuple[str, ...]  # of one run; `validate`, `sweep` and `moments.evolve` put more in front
+    unit: str  # after `Units.convert`, which lists those that it knows; "1" for a pure number
+    meaning: str
+
+
+def _row(dims: str, unit: str, meaning: str) -> Variable:
+    return Variable(tuple(dims.split()), unit, meaning)
+
+
+# fmt: off
+#: Averages that a solver measures or predicts. `validate` gives each along `method`.
+MEASURED = {
+    "velocity": _row("", "km/h", "mean velocity, V"),
+    "slowdown": _row("", "km/h", "slow-down, V* - V"),
+    "lane_velocity": _row("lane", "km/h", "mean velocity of each lane"),
+    "lane_slowdown": _row("lane", "km/h", "slow-down of each lane"),
+    "lane_share": _row("lane", "1", "mean share of the vehicles in each lane"),
+    "spectrum": _row("lane k", "1", "mean squared Fourier amplitude of the density fluctuation"),
+    "clipped_share": _row("", "1",
+        "share of grid points where the noise's variance was clipped at zero"),
+    "step_error": _row("", "km/h", "estimated bias of the slow-down from the time step"),
+    "slowdown_tail": _row("", "km/h",
+        "part of the slow-down that theory supplies above the cutoff"),
+    "lane_covariance": _row("lane other_lane k", "1",
+        "covariance of one Fourier mode between two lanes, real part"),
+    "lane_covariance_imag": _row("lane other_lane k", "1",
+        "covariance of one Fourier mode between two lanes, imaginary part"),
+    "time_correlation_real": _row("lane k lag", "1",
+        "covariance of a Fourier mode with itself a lag ago, real part"),
+    "time_correlation_imag": _row("lane k lag", "1",
+        "covariance of a Fourier mode with itself a lag ago, imaginary part"),
+    "pair_correlation": _row("lane other_lane distance", "1",
+        "relative density of other_lane at a distance ahead of a vehicle in lane"),
+    "headway_density": _row("lane distance", "1/m",
+        "probability density of the gap to the next vehicle in the lane"),
+    "speed_density": _row("lane speed", "h/km", "probability density of a vehicle's speed"),
+}
+
+#: What follows from the model alone, or belongs to one solver.
+SPECIAL = {
+    "equispaced_velocity": _row("", "km/h", "velocity of equally filled, equispaced lanes, V*"),
+    "uniform_slowdown": _row("", "km/h", "part of the slow-down that uniform flow has too"),
+    "slowdown_slow_limit": _row("", "km/h", "exact slow-down as the rate tends to 0 from above"),
+    "slowdown_fast_limit": _row("", "km/h", "exact slow-down as the rate tends to infinity"),
+    "growth_rate": _row("lane_mode k", "1/s", "growth rate of a small wave on uniform flow"),
+    "wave_speed": _row("k", "km/h", "speed of a small wave on uniform flow"),
+    "vehicle_wave_speed": _row("k", "km/h",
+        "speed of a small wave of vehicles, which do not slow themselves"),
+    "mode_covariance_real": _row("lane k shift", "1",
+        "real part of the covariance of mode k with its partner"),
+    "mode_covariance_imag": _row("lane k shift", "1",
+        "imaginary part of the covariance of mode k with its partner"),
+    "mode_correlation": _row("lane k shift", "1",
+        "modulus of the correlation coefficient of mode k with its partner"),
+    "cutoff_error": _row("", "km/h", "slow-down at this cutoff minus that at half of it"),
+    "dynamic_spectrum": _row("lane k omega", "s",
+        "spectrum of a Fourier mode over angular frequency"),
+    "resolution": _row("", "rad/s", "width in omega that the window gives to a sharp line"),
+}
+
+#: What `validate` finds by comparing the methods.
+COMPARED = {
+    "lna_error": _row("", "1", "relative error of the predicted slow-down, theory / particles - 1"),
+    "verdict": _row("", "1", "whether the 95% interval of lna_error is within the tolerance"),
+    "linearisation_error": _row("", "1", "slow-down of (linear SDE - nonlinear SDE) / particles"),
+    "discreteness_error": _row("", "1", "slow-down of (nonlinear SDE - particles) / particles"),
+    "spectrum_error": _row("k", "1",
+        "relative error of the predicted spectrum, theory / particles - 1"),
+    "spectrum_within_k": _row("", "1",
+        "highest k up to which spectrum_error is within the tolerance"),
+    "spectrum_misfit": _row("method", "1",
+        "root-mean-square relative distance from the particles' spectrum"),
+    "compared_lag": _row("k", "s", "lag at which each wave's decay and speed are read"),
+    "decay_rate": _row("method lane k", "1/s", "mean rate at which a wave's correlation decays"),
+    "decay_rate_error": _row("k", "1",
+        "relative error of the predicted decay rate, theory / particles - 1"),
+    "wave_speed_error": _row("k", "km/h", "predicted speed of a wave minus the particles'"),
+    "pair_correlation_error": _row("lane other_lane distance", "1",
+        "predicted pair correlation minus the particles'"),
+}
+
+#: The frames of `save_every`. A run's first and last are the same with initial_ or final_ in front.
+FRAMES = {
+    "position": _row("replica time vehicle", "m", "position of each vehicle on the ring"),
+    "vehicle_lane": _row("replica time vehicle", "1", "lane of each vehicle"),
+    "vehicle_state": _row("replica time vehicle", "1",
+        "state of each vehicle: a lane, or astride two"),
+    "density": _row("replica time lane x", "1/km",
+        "lane density; its integrals over all lanes add up to 1"),
+    "state_density": _row("replica time state x", "1/km",
+        "density of each state: a lane, or astride two"),
+    "mode_real": _row("replica time lane k", "1/km",
+        "real part of the Fourier coefficient of the lane density"),
+    "mode_imag": _row("replica time lane k", "1/km",
+        "imaginary part of the Fourier coefficient of the lane density"),
+}
+# fmt: on
+
+VARIABLES = MEASURED | SPECIAL | COMPARED | FRAMES
+
+#: Each complex quantity, and the variables that hold its real and imaginary parts.
+COMPLEX = {
+    "lane_covariance": ("lane_covariance", "lane_covariance_imag"),
+    "time_correlation": ("time_correlation_real", "time_correlation_imag"),
+    "mode_covariance": ("mode_covariance_real", "mode_covariance_imag"),
+}
+
+#: The units of coordinates, parameters and options. Those that are not listed are pure numbers.
+_OTHER_UNITS = {
+    **dict.fromkeys(("time", "lag", "dt", "duration", "burn_in", "save_every"), "s"),
+    **dict.fromkeys(("alpha", "x", "distance", "distance_low", "distance_high"), "m"),
+    **dict.fromkeys(("speed", "speed_low", "speed_high"), "km/h"),
+    "omega": "rad/s",
+    "rate": "1/h",
+    **{name: rule.unit for name, rule in RULES.items()},
+}
+
+
+def unit_of(name: str) -> str:
+    """The physical unit of a variable, coordinate, parameter or option."""
+    quantity = name.removesuffix("_stderr").removeprefix("final_").removeprefix("initial_")
+    if quantity in VARIABLES:
+        return VARIABLES[quantity].unit
+    return _OTHER_UNITS.get(quantity, "1")

@@ -1,0 +1,35 @@
+"""The exact slow-downs on the paper's road as the rate of lane changing tends to 0 and to ∞."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .. import linear
+from ..model import Model
+
+
+def slow(model: Model) -> float:
+    """Lanes are equispaced, and a vehicle shares its lane with Binomial(N − 1, 1/L) others."""
+    others, share = model.vehicles - 1, 1 / model.lanes
+    if model.lanes == 1:
+        return 0.0
+    mean, spread = others * share, math.sqrt(others * share * (1 - share))
+    low, high = max(0, int(mean - 10 * spread) - 20), min(others, int(mean + 10 * spread) + 20)
+    counts = np.arange(low, high + 1)
+    # Ratios of successive probabilities keep their precision where factorials would not.
+    ratios = (others - counts[:-1]) / (counts[1:] * (model.lanes - 1))
+    log_weights = np.concatenate([[0.0], np.cumsum(np.log(ratios))])
+    stride = max(1, int(spread / 32))  # a wide binomial is smooth from one count to the next
+    weights = np.exp(log_weights - log_weights.max())[::stride]
+    deficits = np.array([linear.deficit(model, count + 1) for count in counts[::stride]])
+    excess = deficits - linear.deficit(model, model.vehicles / model.lanes)
+    return float(weights @ excess / weights.sum())
+
+
+def fast(model: Model) -> float:
+    """All vehicles are equispaced; others count with weight 1/L, one's own images with 1."""
+    share = 1 / model.lanes
+    mixed = share * linear.deficit(model, model.vehicles) + (1 - share) * linear.deficit(model, 1)
+    return mixed - linear.deficit(model, model.vehicles / model.lanes)
