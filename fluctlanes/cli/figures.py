@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import shutil
 import sys
 from typing import Any
@@ -52,15 +51,24 @@ def figures(wishes: Flags, running: Flags) -> None:
         pictures = [output.claim_picture(f"{folder / name}.{f}", wishes, data) for f in formats]
         jobs[name] = data, saved, pictures
 
-    for name, (data, result, pictures) in jobs.items():
-        if result is None:
-            print(f"Running {name}", file=sys.stderr)
-            store = folder / f".{name}-{seed}-points"
-            result = recipes.run(name, seed, store, **running)
-            output.warn(result)
-            if not result.attrs["complete"]:
-                print("Run the same command again to finish the rest.", file=sys.stderr)
-                output.finish(result)
-            output.keep(result, data, bool(wishes.get("force")))
-            shutil.rmtree(store, ignore_errors=True)
-        output.draw(functools.partial(recipes.RECIPES[name].paint, result), pictures)
+    failures = output.Failures()
+    try:
+        for name, (data, result, pictures) in jobs.items():
+            if result is None:
+                print(f"Running {name}", file=sys.stderr)
+                store = folder / f".{name}-{seed}-points"
+                result = recipes.run(name, seed, store, **running)
+                output.warn(result)
+                if not result.attrs["complete"]:
+                    print("Run the same command again to finish the rest.", file=sys.stderr)
+                    output.finish(result)
+                with failures.noted():
+                    output.keep(result, data, bool(wishes.get("force")))
+                    shutil.rmtree(store, ignore_errors=True)
+            with failures.noted():
+                output.draw(result, recipes.RECIPES[name].paint, pictures)
+    except BaseException:  # the user must still learn where any spare files are
+        for error in failures.errors:
+            print(f"Error: {error}", file=sys.stderr)
+        raise
+    failures.raise_any()

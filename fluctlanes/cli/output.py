@@ -9,7 +9,7 @@ import json
 import os
 import re
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ import numpy as np
 import typer
 import xarray as xr
 
-from .. import interrupts, results
+from .. import interrupts, messages, results
 from ..errors import FluctlanesError, InputError
 from ..model import Model
 from ..reports import layout, report
@@ -64,6 +64,7 @@ class Picture(NamedTuple):
     path: Path
     force: bool
     redrawn: bool  # its data file was there already, beside it
+    data: Path | None  # where the result itself is saved
 
     def replaceable(self) -> bool:
         """A picture may replace only one that was drawn from the same data file."""
@@ -76,7 +77,7 @@ def claim_picture(name: str, wishes: Mapping[str, Any], data: Path | None) -> Pi
         raise InputError(f"The picture's name is {name!r}, but must end in .png or .pdf.")
     storage.check_writable(path)
     beside = data and data.exists() and data.absolute().with_suffix(path.suffix) == path.absolute()
-    picture = Picture(path, bool(wishes.get("force")), bool(beside))
+    picture = Picture(path, bool(wishes.get("force")), bool(beside), data)
     if path.exists() and not picture.force:
         if not (os.access(path, os.R_OK) and picture.replaceable()):
             raise InputError(
@@ -87,12 +88,41 @@ def claim_picture(name: str, wishes: Mapping[str, Any], data: Path | None) -> Pi
 
 
 def deliver(result: xr.Dataset, wishes: Mapping[str, Any], path: Path | None) -> None:
-    """Print the result and save it. It is saved even if it cannot be printed."""
+    """Print the result and save it. Whichever of the two fails, the result is kept in a file."""
+    failures = Failures()
     try:
-        _show(result, wishes.get("json", False))
+        with failures.noted():
+            _show(result, wishes.get("json", False))
     finally:
         if path:
-            keep(result, path, wishes.get("force", False))
+            with failures.noted():
+                keep(result, path, wishes.get("force", False))
+    if failures.errors and not path:
+        formats = storage.netcdf_formats(result)
+        failures.errors = [storage.rescued(failures.errors[0], Path("result.nc"), formats)]
+    if failures.errors and "plot" in wishes:  # the command ends here, before it would draw
+        with failures.noted():
+            illustrate(result, [claim_picture(wishes["plot"], wishes, path)])
+    failures.raise_any()
+
+
+class Failures:
+    """Holds errors back, so that one file that cannot be written does not cost the others."""
+
+    def __init__(self) -> None:
+        self.errors: list[FluctlanesError] = []
+
+    @contextlib.contextmanager
+    def noted(self) -> Iterator[None]:
+        try:
+            yield
+        except FluctlanesError as error:
+            self.errors.append(error)
+
+    def raise_any(self) -> None:
+        if self.errors:
+            text = messages.join(*(error.message for error in self.errors), separator="\n")
+            raise type(self.errors[0])(text)
 
 
 def _show(result: xr.Dataset, as_json: bool) -> None:
@@ -105,6 +135,8 @@ def _show(result: xr.Dataset, as_json: bool) -> None:
         sys.stdout = None
         if not isinstance(error, BrokenPipeError):  # which only means `| head` has enough
             raise FluctlanesError(f"Cannot print the result: {error.strerror}.") from None
+    except UnicodeEncodeError:  # such as a kernel's text, on a terminal that has only ASCII
+        print(text.encode("ascii", "backslashreplace").decode(), flush=True)
     warn(result)
 
 
@@ -114,46 +146,64 @@ def warn(result: xr.Dataset) -> None:
 
 
 def keep(result: xr.Dataset, path: Path, force: bool) -> None:
-    """Save the result; if the file turns out to hold another, save beside it and say so."""
-    save = tidy.save if tidy.is_csv(path) else storage.save
-    _write(lambda name: save(result, name, force=force), path)
-
-
-def _write(save: Callable[[Path], None], path: Path) -> None:
+    """Save the result. If that fails it goes to a spare file, which the error names."""
     with interrupts.held():
-        try:
-            save(path)
-        except storage.Occupied as clash:
-            for number in itertools.count(1):
-                spare = path.with_name(f"{path.stem}-{number}{path.suffix}")
-                with contextlib.suppress(storage.Occupied):
-                    if not os.path.lexists(spare):
-                        save(spare)
-                        raise InputError(f"{clash} This run is saved as {spare}.") from None
+        if tidy.is_csv(path):
+            _save_table(result, path, force)
+        else:
+            storage.save(result, path, force=force)
         print(f"Saved {path}", file=sys.stderr)
+
+
+def _save_table(result: xr.Dataset, path: Path, force: bool) -> None:
+    try:
+        tidy.save(result, path, force=force)
+    except Exception as error:
+        table = storage.Format(path.suffix, functools.partial(tidy.save, result))
+        formats = itertools.chain([table], storage.netcdf_formats(result))
+        raise storage.rescued(error, path, formats) from None
 
 
 def illustrate(result: xr.Dataset, pictures: Sequence[Picture]) -> None:
     if pictures:
         from ..plot import show
 
-        draw(functools.partial(show, result), pictures)
+        draw(result, show, pictures)
 
 
-def draw(paint: Callable[[Any], object], pictures: Iterable[Picture]) -> None:
+def draw(
+    result: xr.Dataset, paint: Callable[[xr.Dataset, Any], object], pictures: Sequence[Picture]
+) -> None:
     """Paint on a new figure, which needs no display, and write each picture."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(5.6, 4.2), layout="constrained")
-    paint(figure)
+    try:
+        paint(result, figure)
+    except Exception as error:
+        if pictures[0].data:
+            raise
+        raise storage.rescued(error, pictures[0].path, storage.netcdf_formats(result)) from None
+    failures = Failures()
     for picture in pictures:
-        _write(functools.partial(_save_picture, figure, picture), picture.path)
+        with failures.noted(), interrupts.held():
+            _keep_picture(result, figure, picture)
+    failures.raise_any()
 
 
-def _save_picture(figure: Any, picture: Picture, path: Path) -> None:
-    replace = picture.force or (path == picture.path and picture.replaceable)
-    with storage.atomic(path, replace) as temporary:
-        figure.savefig(temporary, format=path.suffix[1:], dpi=200, metadata=_SIGNATURE)
+def _keep_picture(result: xr.Dataset, figure: Any, picture: Picture) -> None:
+    def write(path: Path, replace: bool | Callable[[], bool] = False) -> None:
+        with storage.atomic(path, replace) as temporary:
+            figure.savefig(temporary, format=path.suffix[1:], dpi=200, metadata=_SIGNATURE)
+
+    try:
+        write(picture.path, picture.force or picture.replaceable)
+    except Exception as error:
+        formats: Iterable[storage.Format] = [storage.Format(picture.path.suffix, write)]
+        if not picture.data:  # if no picture can be made, keep what it was to show
+            formats = itertools.chain(formats, storage.netcdf_formats(result))
+        raise storage.rescued(error, picture.path, formats) from None
+    print(f"Saved {picture.path}", file=sys.stderr)
 
 
 def finish(result: xr.Dataset) -> None:

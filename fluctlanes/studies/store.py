@@ -37,6 +37,7 @@ class Store:
         if os.path.exists(self.folder) and not os.path.isdir(self.folder):
             raise InputError(f"store is {self.folder}, which is a file. Give a folder.")
         storage.check_writable(self.folder / "seed")
+        self._spares: set[Path] = set()  # the folders that the user has been told of
         self._files = collections.defaultdict(list)
         for path in sorted(self.folder.glob("*-*.nc")):
             if name := re.fullmatch(r"([0-9a-f]{24})-[0-9a-f]{24}", path.stem):
@@ -73,17 +74,45 @@ class Store:
         return None
 
     def write(self, point: Point, result: xr.Dataset) -> None:
+        """Keep a finished point. If the store cannot take it, a spare folder does."""
         content = storage.encode(result)
-        path = self.folder / f"{_key(point)}-{_hash(content)}.nc"
+        name = f"{_key(point)}-{_hash(content)}.nc"
         try:
-            with contextlib.suppress(storage.Occupied), storage.atomic(path, False) as temporary:
-                temporary.write_bytes(content)
+            _create(self.folder / name, content)
         except InputError as error:
             reason = getattr(error.__cause__, "strerror", None) or error
-            raise FluctlanesError(
-                f"Cannot write to the store {self.folder}: {reason}. The points in it are safe. "
-                "Make room, then run the same sweep again to finish the rest."
-            ) from error
+            problem = f"Cannot write to the store {self.folder}: {reason}."
+            spare = self._write_spare(name, content)
+            if spare is None:
+                raise FluctlanesError(
+                    f"{problem} The points in it are safe.",
+                    "Make room, then run the same sweep again to finish the rest.",
+                ) from error
+            if spare not in self._spares:
+                self._spares.add(spare)
+                warnings.warn(
+                    f"{problem} The sweep goes on, and keeps its points in {spare}. Move them "
+                    "into the store to have them used again.",
+                    stacklevel=2,
+                )
+
+    def _write_spare(self, name: str, content: bytes) -> Path | None:
+        """The first spare folder that takes the file, if any does."""
+        for folder in storage.spare_places(self.folder.name or "store"):
+            try:
+                _create(folder / name, content)
+            except InputError:
+                with contextlib.suppress(OSError):
+                    folder.rmdir()  # only if it is empty
+            else:
+                return folder
+        return None
+
+
+def _create(path: Path, content: bytes) -> None:
+    """A file that has this name already has this content too."""
+    with contextlib.suppress(storage.Occupied), storage.atomic(path, False) as temporary:
+        temporary.write_bytes(content)
 
 
 def _key(point: Point) -> str:

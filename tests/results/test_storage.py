@@ -9,6 +9,8 @@ from support import DATA
 
 import fluctlanes as fl
 
+pytestmark = pytest.mark.usefixtures("empty_folder")  # a save that fails leaves a spare file
+
 
 @pytest.fixture
 def result():

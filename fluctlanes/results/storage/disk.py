@@ -10,6 +10,7 @@ import errno
 import os
 import shutil
 import stat
+import time
 import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -19,6 +20,9 @@ from ...errors import InputError
 
 PathLike = str | os.PathLike[str]
 _REMEDY = "Choose another path, or replace it with --force (force=True in Python)."
+#: Seconds to wait before each new try at a rename. On Windows a virus scanner or an indexer may
+#: hold a new file for a moment; a program that shows the file holds it for good.
+_PAUSES = (0.02, 0.08, 0.2)
 
 
 class Occupied(InputError):
@@ -102,15 +106,30 @@ def _beside(path: Path) -> Iterator[tuple[Path, Path]]:
         _status(target)  # a name that is too long shows only once its folder is there
         yield target, temporary
     except OSError as error:
-        blocked = isinstance(error, FileExistsError | NotADirectoryError)
-        raise InputError(
-            f"Cannot write {path}: {'a file is in the way' if blocked else error.strerror or error}"
-            ". Choose a writable folder with free space."
-        ) from error
+        raise _explained(error, path) from error
     finally:
         with contextlib.suppress(OSError):
             if temporary:
                 temporary.unlink()
+
+
+def _explained(error: OSError, path: Path) -> InputError:
+    reason = error.strerror or error
+    remedy = "Choose a writable folder with free space."
+    if isinstance(error, FileExistsError | NotADirectoryError):
+        reason = "a file is in the way"
+    elif isinstance(error, PermissionError) and os.path.exists(path):
+        remedy = "Close any program that has it open, or choose a writable folder."
+    return InputError(f"Cannot write {path}: {reason}.", remedy)
+
+
+def _rename(source: Path, target: Path) -> None:
+    for pause in _PAUSES:
+        with contextlib.suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(pause)
+    source.replace(target)
 
 
 def _status(path: Path) -> os.stat_result | None:
@@ -131,12 +150,17 @@ def _create(target: Path, temporary: Path) -> bool:
             os.link(temporary, target)
         except OSError:  # there may be no hard links here, so take the name with an empty file
             target.touch(exist_ok=False)
-            temporary.replace(target)
+            try:
+                _rename(temporary, target)
+            except OSError:
+                target.unlink()
+                raise
     except FileExistsError:
         if target.is_symlink():  # made since the links were followed
             raise
         return False
-    temporary.unlink(missing_ok=True)
+    with contextlib.suppress(OSError):  # the file is saved, even if its scratch name must stay
+        temporary.unlink()
     return True
 
 
@@ -152,12 +176,10 @@ def _replace(target: Path, temporary: Path, old: os.stat_result) -> None:
         shutil.copystat(target, temporary)  # with any access control list
         os.utime(temporary)
     try:
-        temporary.replace(target)
+        _rename(temporary, target)
     except OSError as error:
-        if error.errno not in (
-            errno.EBUSY,
-            errno.EPERM,
-        ):  # mounted, or another's in a shared folder
+        # A file that is mounted, or is another's in a shared folder, can still be written.
+        if error.errno not in (errno.EBUSY, errno.EPERM):
             raise
         _overwrite(target, temporary)
 

@@ -6,8 +6,11 @@ programs ignore the seal, and drop it when they write, so damage is told from an
 
 from __future__ import annotations
 
+import contextlib
+import functools
 import hashlib
 import io
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -17,11 +20,12 @@ from ... import checks, interrupts
 from ...errors import InputError
 from ...version import FORMAT_VERSION
 from .disk import PathLike, as_path, atomic
+from .rescue import Format, rescued
 
 _SEAL = b"fluctlanes-sha256"
 _SEAL_SIZE = len(_SEAL) + 32
 _IDENTITY = ("solver", "model", "options", "units")
-_WORDING = ("version", "format_version", "warnings", "summary")
+_WORDING = ("version", "format_version", "warnings", "warning_details", "summary")
 
 
 def save(result: xr.Dataset, path: PathLike, *, force: bool = False) -> None:
@@ -37,6 +41,12 @@ def save(result: xr.Dataset, path: PathLike, *, force: bool = False) -> None:
         Replace a file that holds something else. Without it, only the same result, or an
         interrupted run with the same settings, is replaced.
 
+    Raises
+    ------
+    InputError
+        If the file cannot be written. The result is then kept in a spare file, which the message
+        names: beside `path`, or else in the working, home or temporary folder.
+
     Examples
     --------
     >>> result = fl.theory.predict(fl.Model())
@@ -49,15 +59,76 @@ def save(result: xr.Dataset, path: PathLike, *, force: bool = False) -> None:
             f"Cannot save this {type(result).__name__}: it is not a fluctlanes result with its "
             "attributes. Call save(result, path), or use xarray's to_netcdf for derived data."
         )
-    target, force = netcdf_path(path), checks.flag("force", force)
+    wanted = Path("result.nc")  # for a spare file's name, if `path` is no name at all
+    try:
+        wanted = as_path(path)
+        _write(result, netcdf_path(path), checks.flag("force", force))
+    except InputError as error:
+        raise rescued(error, wanted, netcdf_formats(result)) from error.__cause__
+
+
+def _write(result: xr.Dataset, path: Path, force: bool = False) -> None:
     try:
         content = encode(result)
     except Exception as error:  # each layer of the writer has its own type
         raise InputError(
-            f"netCDF cannot hold this result: {error}. Keep what you add to real numbers and text."
+            f"netCDF cannot hold this result: {error}.",
+            "Keep what you add to real numbers and text.",
         ) from error
-    with atomic(target, force or (lambda: replaceable(target, result))) as temporary:
+    with atomic(path, force or (lambda: replaceable(path, result))) as temporary:
         temporary.write_bytes(content)
+
+
+def netcdf_formats(result: xr.Dataset) -> Iterator[Format]:
+    """For a spare file: the whole result, or failing that, as much as netCDF can hold."""
+    yield Format(".nc", functools.partial(_write, result))
+    held, changes = _made_encodable(result)
+    if changes:
+        yield Format(".nc", functools.partial(_write, held), f", with {', '.join(changes)}")
+
+
+def _made_encodable(result: xr.Dataset) -> tuple[xr.Dataset, list[str]]:
+    """A copy in which whatever netCDF refuses is text, or is left out; and what was changed."""
+    changes = []
+
+    def attributes(given: dict, owner: str) -> dict:
+        kept = {}
+        for name, value in given.items():
+            label = f"the attribute {name!a}{owner}"
+            if _can_encode(xr.Dataset(attrs={name: value})):
+                kept[name] = value
+            elif _can_encode(xr.Dataset(attrs={str(name): ascii(value)})):
+                kept[str(name)] = ascii(value)
+                changes.append(f"{label} as text")
+            else:
+                changes.append(f"{label} left out")
+        return kept
+
+    for dim in result.dims:
+        if dim in result.xindexes and result.xindexes.is_multi(dim):  # as `stack` makes
+            result = result.reset_index(dim)
+            changes.append(f"the index of {dim!a} as plain coordinates")
+    held = xr.Dataset(attrs=attributes(result.attrs, ""))
+    for name, given in result.variables.items():
+        variable = xr.Variable(given.dims, given.values, attributes(given.attrs, f" of {name!a}"))
+        if _can_encode(xr.Dataset({name: variable})):
+            held[name] = variable
+            continue
+        texts = np.array([ascii(value) for value in variable.values.ravel().tolist()])
+        variable = variable.copy(data=texts.reshape(variable.shape))
+        plain_name = ascii(name).strip("'").replace("/", "_")
+        if plain_name not in held and _can_encode(xr.Dataset({plain_name: variable})):
+            held[plain_name] = variable
+            changes.append(f"{name!a} as text")
+        else:
+            changes.append(f"{name!a} left out")
+    return held.set_coords([name for name in result.coords if name in held]), changes
+
+
+def _can_encode(part: xr.Dataset) -> bool:
+    with contextlib.suppress(Exception):
+        return bool(encode(part))
+    return False
 
 
 def load(path: PathLike) -> xr.Dataset:
