@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 import numpy as np
-import scipy  # which loads its slow parts only when they are used
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .. import linear
+from ..errors import FluctlanesError
 from ..model import Model, road
-from ..results import selection, units
+from ..results import scatter, selection, units
 from . import overlay, style
+
+#: Points of a smooth curve in each bin, so that it resolves whatever the bins do.
+_POINTS_IN_A_BIN = 6
+#: Mean headways to show, at least. Of vehicles placed at random, 0.03% have a longer one.
+_SHOWN_HEADWAYS = 8
+#: The share of the headways that may lie outside the bins, which moves their mean by about as much.
+_MOST_MISSING = 0.01
 
 
 def pair_correlation(
@@ -58,7 +64,8 @@ def headways(result: xr.Dataset, ax: Axes | None = None, *, lane: int | None = N
     """The distribution of the gap to the next vehicle in a lane.
 
     The linear theory predicts none. The figure shows the two extremes at the lane's density
-    instead: evenly spaced vehicles, and vehicles placed at random.
+    instead: evenly spaced vehicles, and vehicles placed at random. A vehicle astride two lanes is
+    a neighbour in both, in the histogram and in these guides.
 
     Parameters
     ----------
@@ -76,17 +83,65 @@ def headways(result: xr.Dataset, ax: Axes | None = None, *, lane: int | None = N
     remedy = "Run the particles with distances='auto'."
     style.require_one(result, "headway_density", ["distance"], remedy)
     run, ax = _histogram(result, "headway_density", lane, ax)
-    if "lane_share" in run:
-        vehicles = selection.model_at(result).vehicles * float(run.lane_share)
-        gap = 2 * np.pi * units.factor(result, "distance") / vehicles if vehicles else np.nan
-        r = np.linspace(0, float(run.distance.max()), 200)
-        ax.plot(r, np.exp(-r / gap) / gap, color="black", lw=1.3, label="placed at random")
-        ax.axvline(gap, label="evenly spaced", **style.GUIDE)
+    model = _model(result)
+    if model and "lane" in run.coords and "lane_share" in run and run.lane_share > 0:
+        _headway_guides(ax, run, model, units.factor(result, "distance"))
     return _finish(ax, result, f"headway in {style.which(run)}", "distance")
+
+
+def _headway_guides(ax: Axes, run: xr.Dataset, model: Model, size: float) -> None:
+    chance = _chance_to_fill(model, run.lane.item(), float(run.lane_share))
+    gap = _mean_headway(model.vehicles, chance) * size
+    # A run does not record how many were astride. Its histogram does, if it holds nearly all.
+    if road.of(model).states > model.lanes and (measured := _measured_headway(run)):
+        chance = min(chance * gap / measured, 1.0)
+        gap = measured
+    if model.vehicles > 1:
+        r = _within_bins(run, "distance")
+        density = _random_headways(model.vehicles, chance, r / size) / size
+        ax.plot(r, density, color="black", lw=1.3, label="placed at random")
+    ax.axvline(gap, label="evenly spaced", **style.GUIDE)
+    left, right = ax.get_xlim()
+    if right > _SHOWN_HEADWAYS * gap > left:  # the bins reach further for the pair correlation
+        held = run.distance.where(run.headway_density > 0).max()
+        ax.set_xlim(max(left, -gap / 4), np.fmax(float(held), _SHOWN_HEADWAYS * gap))
+
+
+def _measured_headway(run: xr.Dataset) -> float | None:
+    """The histogram's own mean, unless its bins miss too much or are too wide to give it."""
+    if "distance_low" not in run.coords or "distance_high" not in run.coords:
+        return None
+    widths = run.distance_high - run.distance_low
+    shares = run.headway_density * widths
+    missing = 1 - float(shares.sum())
+    mean = float((shares * run.distance).sum()) + missing * float(run.distance_high.max())
+    return mean if missing < _MOST_MISSING and (shares * widths).sum() < mean / 2 else None
+
+
+def _chance_to_fill(model: Model, lane: int, share: float) -> float:
+    """That a given vehicle is in the lane, or astride it. In `share`, one astride counts half."""
+    uniform_share = road.uniform_flow(model).shares @ road.of(model).weights[:, lane]
+    if not uniform_share:
+        return share
+    return min(share * scatter.presence(model)[lane] / uniform_share, 1.0)
+
+
+def _mean_headway(vehicles: int, chance: float) -> float:
+    """A lane's headways add up to the ring, except while the lane is empty."""
+    return 2 * np.pi * (1 - (1 - chance) ** vehicles) / (vehicles * chance)
+
+
+def _random_headways(vehicles: int, chance: float, r: np.ndarray) -> np.ndarray:
+    """The density of the nearest of the other vehicles. On a long ring it is an exponential."""
+    per_length, others = chance / (2 * np.pi), vehicles - 1
+    return others * per_length * (1 - per_length * r).clip(min=0) ** (others - 1)
 
 
 def speeds(result: xr.Dataset, ax: Axes | None = None, *, lane: int | None = None) -> Axes:
     """The distribution of a vehicle's speed in a lane, with the linear theory's Gaussian.
+
+    Where changes take time, the theory has one Gaussian for the vehicles in the lane, and one for
+    those astride it. A line marks the lane's mean speed if all vehicles were evenly spaced.
 
     Parameters
     ----------
@@ -103,25 +158,45 @@ def speeds(result: xr.Dataset, ax: Axes | None = None, *, lane: int | None = Non
     """
     style.require_one(result, "speed_density", ["speed"], "Run the particles with speeds='auto'.")
     run, ax = _histogram(result, "speed_density", lane, ax)
-    if "lane" in run.coords and (theory := overlay.theory_for(result, modes=0)):
-        mean = float(theory.lane_velocity.sel(lane=run.lane.item()))
-        width = _speed_scatter(selection.model_at(result), run.lane.item())
-        if width := width * units.factor(result, "speed"):
-            v = np.linspace(float(run.speed.min()), float(run.speed.max()), 300)
-            gaussian = np.exp(-(((v - mean) / width) ** 2) / 2) / (width * np.sqrt(2 * np.pi))
-            ax.plot(v, gaussian, color="black", lw=1.3, label="theory")
-        ax.axvline(float(theory.equispaced_velocity), label="evenly spaced, $V^*$", **style.GUIDE)
+    model = _model(result)
+    if model and "lane" in run.coords:
+        _speed_guides(ax, result, run, model)
     return _finish(ax, result, f"speed in {style.which(run)}", "speed")
 
 
-def _speed_scatter(model: Model, lane: int) -> float:
-    """The theory's standard deviation of the speed in a lane: that of K⋆φ, summed over modes."""
-    k = np.union1d(np.arange(32), np.geomspace(32, 1e4 * max(1, 1 / model.alpha), 200).round())
-    felt = road.of(model).slowing[lane]
-    power = np.abs(linear.coefficients(model, k)) ** 2 * (felt @ linear.covariance(model, k) @ felt)
-    return float(
-        np.sqrt(max(8 * np.pi**2 / model.vehicles * scipy.integrate.trapezoid(power.real, k), 0))
-    )
+def _speed_guides(ax: Axes, result: xr.Dataset, run: xr.Dataset, model: Model) -> None:
+    lane, size = run.lane.item(), units.factor(result, "speed")
+    flow = road.uniform_flow(model)
+    in_lane = flow.shares * road.of(model).weights[:, lane]
+    if not in_lane.any():
+        return
+    states = np.flatnonzero(in_lane)
+    weights = in_lane[states] / in_lane.sum()
+    theory = overlay.theory_for(result, modes=0)
+    if theory and (widths := size * scatter.deviations(model)[states]).all():
+        offsets = flow.speeds[states] - weights @ flow.speeds[states]
+        means = float(theory.lane_velocity.sel(lane=lane)) + size * offsets
+        v = _within_bins(run, "speed")
+        gaussians = np.exp(-(((v[:, None] - means) / widths) ** 2) / 2) / widths
+        ax.plot(v, gaussians @ weights / np.sqrt(2 * np.pi), color="black", lw=1.3, label="theory")
+    evenly = size * weights @ scatter.evenly_spaced_speeds(model)[states]
+    label = "evenly spaced, $V^*$" if road.of(model).plain else "evenly spaced"
+    ax.axvline(evenly, label=label, **style.GUIDE)
+
+
+def _model(result: xr.Dataset) -> Model | None:
+    """None if a selection has lost it, and with it the guides."""
+    try:
+        return selection.model_at(result)
+    except FluctlanesError:
+        return None
+
+
+def _within_bins(run: xr.Dataset, dim: str) -> np.ndarray:
+    """Where to draw a curve over a histogram's bins."""
+    edges = np.union1d(run.get(f"{dim}_low", run[dim]), run.get(f"{dim}_high", run[dim]))
+    places = np.linspace(0, edges.size - 1, _POINTS_IN_A_BIN * (edges.size - 1) + 1)
+    return np.interp(places, np.arange(edges.size), edges)
 
 
 def _histogram(

@@ -2,17 +2,42 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import checks, linear
+from .. import checks
 from ..errors import InputError
+from ..messages import Message, Quantity
 from ..model import Model, road
+from . import automatic
+from .automatic import default_modes
+from .spacing import as_typed
 
-MAX_POINTS = 4096  # of each list
+#: The most lags or edges in a list. Each is held for every mode, lane, block and replica.
+MAX_POINTS = 4096
+#: The most modes that the theory and the moments report unasked, which keeps them instant.
+_MOST_DEFAULT_MODES = 4096
+
+
+class _Axis(NamedTuple):
+    """What may be listed for one option."""
+
+    option: str
+    coordinate: str  # whose unit its numbers have
+    entries: str  # what they are, in words
+    fewest: int
+    low: float
+    high: float
+    remark: str = ""  # on that range
+
+
+_LAGS = _Axis("lags", "lag", "times", 1, 0.0, automatic.LONGEST_LAG)
+_DISTANCES = _Axis(
+    "distances", "distance", "edges of bins", 2, 0.0, 2 * math.pi, "That is once round the ring."
+)
+_SPEEDS = _Axis("speeds", "speed", "edges of bins", 2, -1e15, 1e15)
 
 
 class Request(NamedTuple):
@@ -30,7 +55,7 @@ class Request(NamedTuple):
         coords: dict[str, Any] = {} if self.lags is None else {"lag": self.lags}
         for dim, edges in (("distance", self.distances), ("speed", self.speeds)):
             if edges is not None:
-                coords[dim] = _as_typed((edges[1:] + edges[:-1]) / 2)
+                coords[dim] = as_typed((edges[1:] + edges[:-1]) / 2)
                 coords |= {f"{dim}_low": (dim, edges[:-1]), f"{dim}_high": (dim, edges[1:])}
         return coords
 
@@ -39,19 +64,20 @@ class Request(NamedTuple):
 
     def floats(self, model: Model, modes: int) -> int:
         """How many numbers one copy of the answers holds."""
-        lags, distances, speeds = (0 if v is None else v.size for v in self)
-        return model.lanes * (2 * (modes + 1) * lags + (model.lanes + 1) * distances + speeds)
-
-
-def default_modes(model: Model) -> int:
-    """n/2, the shortest wave that a lane of n vehicles can carry."""
-    return max(1, model.vehicles // (2 * model.lanes))
+        in_a_lane = 0
+        if self.lags is not None:  # a real and an imaginary part for each mode
+            in_a_lane += 2 * (modes + 1) * self.lags.size
+        if self.distances is not None:  # the pairs with each lane, and the headways
+            in_a_lane += (model.lanes + 1) * self.distances.size
+        if self.speeds is not None:
+            in_a_lane += self.speeds.size
+        return model.lanes * in_a_lane
 
 
 def reported_modes(model: Model, modes: int | None, per_mode: int) -> int:
     """The checked `modes` option of a deterministic solver that holds so many numbers a mode."""
     if modes is None:
-        modes = min(default_modes(model), 4096)
+        modes = min(default_modes(model), _MOST_DEFAULT_MODES)
     modes = checks.count("modes", modes, 0, checks.MAX_MODES)
     checks.memory(
         f"The result with modes = {modes}", per_mode * (modes + 1), "Ask for fewer modes."
@@ -68,112 +94,86 @@ def resolve(
 ) -> Request:
     """Each is None, "auto" (or True), or rising numbers. Automatic lags fit `duration`."""
     longest = math.inf if duration is None else checks.positive("duration", duration) / 2
-    kinds = (
-        ("lags", lags, functools.partial(_automatic_lags, longest=longest), 1, 0.0, 1e15),
-        ("distances", distances, _automatic_distances, 2, 0.0, 2 * math.pi),
-        ("speeds", speeds, _automatic_speeds, 2, -1e15, 1e15),
+    request = Request(
+        automatic.lags(model, longest) if _is_automatic(lags) else _listed(lags, _LAGS),
+        automatic.distances(model) if _is_automatic(distances) else _listed(distances, _DISTANCES),
+        automatic.speeds(model) if _is_automatic(speeds) else _listed(speeds, _SPEEDS),
     )
-    resolved: list[np.ndarray | None] = []
-    for name, value, automatic, *limits in kinds:
-        if value is True or (isinstance(value, str) and value.lower() == "auto"):
-            resolved.append(automatic(model))
-        else:
-            resolved.append(
-                None if value is None or value is False else _listed(name, value, *limits)
-            )
-    request, fastest = Request(*resolved), float(road.of(model).free_speed.max())
+    fastest = float(road.of(model).free_speed.max())
     if request.speeds is not None and request.speeds[0] > fastest:
         raise InputError(
-            f"speeds start at {request.speeds[0]:g}, but no vehicle is faster than {fastest:g}. "
-            "Give them in the model's units, in which the mean free speed is 1."
+            Message(
+                "speeds start at {first:g|speed}, but no vehicle is faster than {fastest:g|speed}.",
+                first=request.speeds[0],
+                fastest=fastest,
+            ),
+            "Plain numbers are in the model's units, in which the mean free speed is 1.",
         )
     return request
 
 
-def _listed(name: str, value: Any, least: float, low: float, high: float) -> np.ndarray:
-    what = "times" if name == "lags" else "edges of bins"
-    allowed = f"must be 'auto', or {least} to {MAX_POINTS} rising {what}"
-    if isinstance(value, range) and len(value) > MAX_POINTS:
+def _is_automatic(value: Any) -> bool:
+    return value is True or (isinstance(value, str) and value.lower() == "auto")
+
+
+def _listed(value: Any, axis: _Axis) -> np.ndarray | None:
+    """The numbers that were given, checked; None if nothing was asked for."""
+    if value is None or value is False:
+        return None
+    if isinstance(value, range):  # which may be too long to hold
         value = value[: MAX_POINTS + 1]
-    array = np.zeros(0) if isinstance(value, str) else np.atleast_1d(checks.real_array(name, value))
-    if array.ndim > 1 or not least <= array.size <= MAX_POINTS:
-        raise InputError(f"{name} is {checks.brief(value)}, but {allowed}, such as [0, 0.25, 0.5].")
-    if (outside := array[(array < low) | (array > high * (1 + 1e-12))]).size:
+    array = np.zeros(0)
+    if not isinstance(value, str):
+        array = np.atleast_1d(checks.real_array(axis.option, value))
+    if array.ndim > 1 or not axis.fewest <= array.size <= MAX_POINTS:
         raise InputError(
-            f"{name} holds {outside[0]:g}, but each must be from {low:g} to {high:.7g}."
-            + (" That is once round the ring." if name == "distances" else "")
+            f"{axis.option} is {checks.brief(value)}, but must be 'auto', or {axis.fewest} to "
+            f"{MAX_POINTS} rising {axis.entries}, such as [0, 0.25, 0.5]."
         )
-    if (fall := np.flatnonzero(np.diff(array) <= 0)).size:
-        raise InputError(
-            f"{name} has {array[fall[0] + 1]:g} after {array[fall[0]]:g}, but must rise. "
-            "Sort it, and give each value once."
+
+    def quantity(number: float, form: str = "g") -> Message:
+        return Message.from_parts([Quantity(float(number), form, axis.coordinate)])
+
+    outside = array[(array < axis.low) | (array > axis.high * (1 + 1e-12))]
+    if outside.size:
+        problem = Message(
+            "{option} holds {given}, but each must be from {low} to {high}.",
+            option=axis.option,
+            given=quantity(outside[0]),
+            low=quantity(axis.low),
+            high=quantity(axis.high, ".7g"),
         )
-    return array + 0.0
+        raise InputError(problem, axis.remark)
+    falls = np.flatnonzero(np.diff(array) <= 0)
+    if falls.size:
+        problem = Message(
+            "{option} has {later} after {earlier}, but must rise.",
+            option=axis.option,
+            later=quantity(array[falls[0] + 1]),
+            earlier=quantity(array[falls[0]]),
+        )
+        raise InputError(problem, "Sort it, and give each value once.")
+    return array + 0.0  # a copy, in which −0 has become 0
 
 
 def check_duration(request: Request, duration: float) -> None:
     if request.longest_lag() > duration / 2:
-        raise InputError(
-            f"lags reach {request.longest_lag():g}, but must be at most half of duration = "
-            f"{duration:g}. Run for longer, or ask for shorter lags."
+        problem = Message(
+            "lags reach {longest:g|lag}, but must be at most half of duration = "
+            "{duration:g|duration}.",
+            longest=request.longest_lag(),
+            duration=duration,
         )
+        raise InputError(problem, "Run for longer, or ask for shorter lags.")
 
 
 def covariance_fits(model: Model, modes: int, notes: list[str], copies: int = 1) -> bool:
     """Nobody asks for the lanes' covariance, so it gives way, with a note, where it is huge."""
-    if 16 * copies * model.lanes**2 * (modes + 1) <= checks.MAX_BYTES / 4:
+    size = np.dtype(complex).itemsize * copies * model.lanes**2 * (modes + 1)
+    if size <= checks.MAX_BYTES / 4:  # the rest is for what was asked for
         return True
     notes.append(
         f"lane_covariance is left out: for {model.lanes} lanes and {modes} modes it would take "
         "too much memory. Ask for fewer modes to get it."
     )
     return False
-
-
-def _as_typed(values: np.ndarray) -> np.ndarray:
-    """Without the last bits of rounding, so that 3 × 0.1 is selected as 0.3."""
-    return np.array([float(f"{value:.13g}") for value in values])
-
-
-def _round_down(value: float) -> float:
-    scale = 10.0 ** math.floor(math.log10(value))
-    return (
-        scale * max(step for step in (0, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 8) if step * scale <= value)
-        or value
-    )
-
-
-def _automatic_lags(model: Model, longest: float) -> np.ndarray:
-    """Until the longest wave has all but gone, in steps that follow the short ones' phase."""
-    decay = 1 / (linear.mixing_time(model) or math.inf) + abs(float(linear.damping(model, 1)))
-    span = min(4 / (decay or 1.0), 0.9 * longest)
-    k = np.array([1, min(default_modes(model), 128)])
-    slowing = model.beta / (2 * math.pi) + linear.coefficients(model, k).real
-    free = road.of(model).free_speed[:, None] + linear.self_speed(model)
-    turning = np.abs(k * (free - slowing / model.lanes)).max()
-    step = _round_down(max(min(span / 20, 2 / (turning or 1e-300)), span / 96))
-    return _as_typed(step * np.arange(min(math.ceil(span / step - 1e-9), 96) + 1))
-
-
-def _automatic_distances(model: Model) -> np.ndarray:
-    """Fine enough for the hole round a vehicle, and out to several spacings and kernel lengths."""
-    lengths = model.alpha / linear.peak(model), 2 * math.pi * model.lanes / model.vehicles
-    thinnest = (road.uniform_flow(model).shares @ road.of(model).weights).min() * model.lanes
-    span = min(max(4 * lengths[0], 6 * lengths[1] / max(thinnest, 0.2)), 2 * math.pi)
-    width = _round_down(max(min(min(lengths) / 4, span / 24), span / 96))
-    return _as_typed(width * np.arange(math.floor(span / width) + 1))
-
-
-def _automatic_speeds(model: Model) -> np.ndarray:
-    """From the fastest free speed down to well below the slowest state's mean."""
-    flow, contact = road.uniform_flow(model), linear.contact(model) * linear.peak(model)
-    fastest = float(road.of(model).free_speed.max())
-    slowing = float((road.of(model).free_speed - flow.speeds).max())
-    # Vehicles placed at random would scatter this much; those that keep their distance, less.
-    mixing = 1 / (linear.mixing_time(model) or math.inf)
-    kept = mixing / (mixing + linear.fastest_damping(model) / 2 or 1.0)
-    spread = 3.5 * math.sqrt(kept * slowing * contact / 2) + 0.5 * contact or 0.1
-    speeds = flow.speeds + linear.self_speed(model)
-    low, high = min(speeds.min(), fastest) - spread, min(speeds.max() + spread, fastest)
-    width = _round_down((high - low) / 40)
-    return _as_typed(width * np.arange(math.floor(low / width), math.floor(high / width) + 2))
