@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from .errors import InputError
+from .messages import Message, Quantity, join
 
 if TYPE_CHECKING:
     import numpy as np
@@ -45,30 +46,41 @@ def _real(value: Any) -> float:
         return math.inf
 
 
+def _quantity(name: str, value: float, form: str = "g") -> Message:
+    """A number that has the unit of `name`, if that has one."""
+    return Message.from_parts([Quantity(value, form, name)])
+
+
+def _refusal(name: str, value: Any, allowed: str, low: float, high: float) -> InputError:
+    """`allowed` has the fields {low} and {high}."""
+    shown = brief(value)
+    if math.isfinite(_real(value)):
+        exact = int(value) if isinstance(value, numbers.Integral) else _real(value)
+        shown = _quantity(name, exact, "") if shown == str(exact) else shown
+    limits = Message(allowed, low=_quantity(name, low), high=_quantity(name, high))
+    return InputError(
+        Message("{name} is {shown}, but must be {limits}.", name=name, shown=shown, limits=limits)
+    )
+
+
 def number(name: str, value: object, low: float = 0.0, high: float = 1e15) -> float:
     result = _real(value)
     if not low <= result <= high:
-        raise InputError(
-            f"{name} is {brief(value)}, but must be a number from {low:g} to {high:g}."
-        )
+        raise _refusal(name, value, "a number from {low} to {high}", low, high)
     return result + 0.0  # -0.0 would give equal models different text
 
 
 def between(name: str, value: object, low: float, high: float) -> float:
     result = _real(value)
     if not low < result < high:
-        raise InputError(
-            f"{name} is {brief(value)}, but must be a number above {low:g} and below {high:g}."
-        )
+        raise _refusal(name, value, "a number above {low} and below {high}", low, high)
     return result + 0.0
 
 
 def positive(name: str, value: object, high: float = 1e15) -> float:
     result = _real(value)
     if not 1e-100 < result <= high:
-        raise InputError(
-            f"{name} is {brief(value)}, but must be a number above 0 and at most {high:g}."
-        )
+        raise _refusal(name, value, "a number above {low} and at most {high}", 0, high)
     return result
 
 
@@ -122,8 +134,12 @@ def memory(what: str, floats: float, remedy: str) -> None:
     """Refuse to hold this many 8-byte numbers, before they are allocated."""
     if 8 * floats > MAX_BYTES:
         raise InputError(
-            f"{what} would take about {8 * floats / 2**30:.3g} GiB; "
-            f"the limit is {MAX_BYTES / 2**30:g} GiB. {remedy}"
+            join(
+                what,
+                f"would take about {8 * floats / 2**30:.3g} GiB; "
+                f"the limit is {MAX_BYTES / 2**30:g} GiB.",
+            ),
+            remedy,
         )
 
 
@@ -132,5 +148,6 @@ def work(steps: float, per_step: float, remedy: str) -> None:
     if steps > MAX_STEPS or steps * per_step > MAX_WORK:
         raise InputError(
             f"The run would take about {steps:.2g} steps and {steps * per_step:.2g} updates; "
-            f"the limits are {MAX_STEPS:.0e} and {MAX_WORK:.0e}. {remedy}"
+            f"the limits are {MAX_STEPS:.0e} and {MAX_WORK:.0e}.",
+            remedy,
         )

@@ -6,7 +6,10 @@ seconds. So a message remembers which of its numbers are times, lengths, speeds 
     Message("duration should be at least {needed:g|duration}.", kind="too_short", needed=70)
 
 After the bar comes the name of a variable, parameter or option that has the same unit, as
-`results.variables` lists them. A plain `str` serves as a message that has no kind and no units.
+`results.variables` lists them. In physical units, a number that is named after a parameter or an
+option is written in the model's units too, since either can be typed. A field may hold another
+message. A plain `str` serves as a message that has no kind and no units, so an f-string or
+`str.join` loses both: use a field, or `join`.
 """
 
 from __future__ import annotations
@@ -54,6 +57,11 @@ class Message(str):
         message = super().__new__(cls, _joined(parts, lambda q: format(q.value, q.form)))
         message.kind, message.parts = kind, parts
         return message
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the text says all that there is to know."""
+        return not self.kind and all(isinstance(part, str) for part in self.parts)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Message.from_parts, (self.parts, self.kind)

@@ -6,7 +6,7 @@ import functools
 from typing import NamedTuple
 
 from ..errors import InputError
-from ..model import RULES
+from ..model import RULES, physical
 from .values import (
     Reader,
     choice,
@@ -33,6 +33,10 @@ def canonical(name: str) -> str:
     """The name of a command, flag or key, given in any case or as the paper's symbol."""
     name = name if len(name) == 1 else choice("", name)
     return _SYMBOLS.get(name, name)
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def refuse_ambiguous(name: str) -> None:
@@ -111,6 +115,12 @@ SOLVER = {
     "workers": Option(number, "N", "Cores to use. Default all."),
     "progress": Option(None, "", "Show no progress bar.", negated=True),
 }
+SOLVER |= {
+    keyword: SOLVER[row.sets]._replace(
+        help=f"{flag(row.sets)}, in {row.unit}. It needs --length-km and --free-speed-kmh."
+    )
+    for keyword, row in physical.OPTIONS.items()
+}
 OUTPUT = {
     "out": Option(word, "FILE", "Save the result as netCDF, or as tidy CSV if FILE ends in .csv."),
     "force": Option(None, "", "Replace a different earlier result."),
@@ -119,7 +129,12 @@ OUTPUT = {
 
 
 def solver(*names: str) -> dict[str, Option]:
-    return {name: SOLVER[name] for name in names}
+    """The flags of these options, each followed by its twin in physical units if it has one."""
+    flags: dict[str, Option] = {}
+    for name in names:
+        twins = [keyword for keyword, row in physical.OPTIONS.items() if row.sets == name]
+        flags |= {each: SOLVER[each] for each in (name, *twins)}
+    return flags
 
 
 def can_sweep(name: str) -> bool:

@@ -1,104 +1,104 @@
-"""The flags that describe a road in kilometres and hours, as `fl.Units` does."""
+"""The flags that describe a road and a run in kilometres and hours, as `fl.Units` does."""
 
 from __future__ import annotations
 
+import dataclasses
 import sys
-import warnings
 from typing import TYPE_CHECKING, Any
 
-from ..errors import AccuracyWarning, InputError
-from ..model import RULE_KEYWORDS, RULES, Model
-from .options import Option, number
+from ..errors import InputError
+from ..model import Model, physical
+from ..model.parameters import with_scales
+from ..model.scales import Scales
+from .options import Option, flag, number
 
 if TYPE_CHECKING:
     from ..results.units import Units
 
 Flags = dict[str, Any]
-# Each flag, and the model's parameters that say the same; it sets the first.
-_SETS = {
-    "density_per_km": ("vehicles",),
-    "jam_density_per_km": ("beta0", "beta"),
-    "look_ahead_m": ("alpha", "m"),
-    "changes_per_hour": ("rate",),
-}
 _SCALES = {
     "length_km": Option(
         number,
         "X",
         "Length of the ring. With --free-speed-kmh, the result is in km/h, seconds and metres. "
-        "Options such as --duration stay in the model's units.",
+        "Flags with no unit in their name, such as --duration, stay in the model's units.",
     ),
     "free_speed_kmh": Option(number, "X", "Speed on an empty road."),
 }
-ROAD = {
-    "density_per_km": Option(number, "X", "Vehicles in a km of one lane. Default 25."),
-    "jam_density_per_km": Option(number, "X", "Density at which traffic stops. Default 100."),
-    "look_ahead_m": Option(number, "X", "Length of the kernel. Default 40."),
-    "changes_per_hour": Option(number, "X", "Changes to each adjacent lane. Default 30."),
+_HELP = {
+    "density_per_km": "Vehicles in a km of one lane.",
+    "jam_density_per_km": "Density at which traffic stops.",
+    "look_ahead_m": "Length of the kernel.",
+    "changes_per_hour": "Changes to each adjacent lane.",
 }
-for _keyword, _name in RULE_KEYWORDS.items():
-    if _keyword != _name:
-        _SETS[_keyword] = (_name,)
-        ROAD[_keyword] = Option(
-            number, "X", f"--{_name.replace('_', '-')}, in {RULES[_name].unit}."
-        )
+ROAD = {
+    keyword: Option(number, "X", f"{_HELP[keyword]} Default {physical.MOTORWAY[keyword]}.")
+    if keyword in _HELP
+    else Option(number, "X", f"{flag(row.sets)}, in {row.unit}.")
+    for keyword, row in physical.ROAD.items()
+}
 PHYSICAL = _SCALES | ROAD
 
 
-def resolve(
-    flags: Flags, parameters: Flags, earlier: Model | None = None
-) -> tuple[Units | None, Flags]:
-    """The units, and the model's parameters with the physical flags' among them.
-
-    A list of values, for a sweep, gives a list. `earlier` is the model of a run that is being
-    continued, which stands in for the defaults.
-    """
-    if not flags:
-        return None, parameters
+def units_for(flags: Flags, earlier: Scales | None) -> Units | None:
+    """The units of a command with these flags. Those of a run that it continues are the default."""
     from ..results.units import Units
 
-    if missing := [name for name in _SCALES if name not in flags]:
+    for keyword in flags:
+        if keyword in physical.KEYWORDS and (same := physical.rival(keyword, flags)):
+            raise InputError(f"{flag(keyword)} and {flag(same)} say the same.", "Give only one.")
+    kept = dataclasses.asdict(earlier) if earlier else {}
+    scales = kept | {name: flags[name] for name in _SCALES if name in flags}
+    needing = [name for name in flags if name in _SCALES or name in physical.KEYWORDS]
+    if not (scales or needing):
+        return None
+    if missing := [name for name in _SCALES if name not in scales]:
         raise InputError(
-            f"{_flag(next(iter(flags)))} needs {' and '.join(map(_flag, missing))}, which set the "
-            "road's scales. For example: --length-km 3 --free-speed-kmh 110."
+            f"{flag(needing[0])} needs {' and '.join(map(flag, missing))}, which set the road's "
+            "scales.",
+            "For example: --length-km 3 --free-speed-kmh 110.",
         )
-    units, parameters = Units(*(flags[name] for name in _SCALES)), dict(parameters)
-    lanes: Any = parameters.get("lanes", earlier.lanes if earlier else 2)
-    first = {
-        k: v[0] if isinstance(v, list) else v for k, v in flags.items() if k in ROAD and v != []
-    }
-    for flag, names in _SETS.items():
-        clash = next((name for name in names if name in parameters), None)
-        if clash and flag in flags:
-            raise InputError(f"{_flag(flag)} and {_flag(clash)} say the same. Give only one.")
-        if clash or (flag not in flags and (earlier or names[0] in RULES)):
-            continue
-        if flag == "density_per_km" and isinstance(lanes, list):
-            raise InputError(
-                "At a fixed density, each number of lanes has its own number of vehicles, which a "
-                "sweep cannot follow. Give --vehicles, or run one sweep for each --lanes."
-            )
-        values = flags.get(flag)
-        found = [
-            _parameter(
-                units,
-                names[0],
-                lanes[0] if isinstance(lanes, list) else lanes,
-                first | ({} if value is None else {flag: value}),
-            )
-            for value in (values if isinstance(values, list) else [values])
-        ]
-        parameters[names[0]] = list(dict.fromkeys(found)) if isinstance(values, list) else found[0]
-    return units, parameters
+    if changed := [name for name, value in kept.items() if scales[name] != value]:
+        _warn(
+            f"{' and '.join(changed)} differs from the earlier run's. The model stays the same, "
+            "so its densities, lengths and rates in physical units change."
+        )
+    return Units(**scales)
 
 
-def _parameter(units: Units, name: str, lanes: int, road: Flags) -> Any:
-    with warnings.catch_warnings(record=True, action="always", category=AccuracyWarning) as caught:
-        value = getattr(units.model(lanes, **road), name)
-    for warning in caught if name == "vehicles" and caught else ():
-        print(f"Warning: {warning.message}", file=sys.stderr)
-    return value
+def model_and_grid(flags: Flags, units: Units | None, earlier: Model | None) -> tuple[Model, Flags]:
+    """The model that these flags describe, and those that are lists, to be swept.
+
+    The model has the first of each list. What no flag gives comes from the `earlier` model, of a
+    run that is being continued; or else, in physical units, from the default motorway.
+    """
+    given = {name: value for name, value in flags.items() if name not in PHYSICAL}
+    defaults = physical.MOTORWAY if units and not earlier else {}
+    for keyword in ROAD:
+        if keyword in flags:
+            given[keyword] = flags[keyword]
+        elif keyword in defaults and not physical.rival(keyword, flags):
+            given[keyword] = defaults[keyword]
+    grid = {name: value for name, value in given.items() if isinstance(value, list)}
+    if "density_per_km" in given:
+        physical.refuse_several_lanes(grid.get("lanes", []))
+
+    model = with_scales(earlier or Model(), units)
+    firsts = {name: values[0] for name, values in grid.items() if values}
+    changes = {name: value for name, value in given.items() if name not in grid} | firsts
+    model = physical.replaced(
+        model, {k: v for k, v in changes.items() if physical.sets_model(model, k)}
+    )
+
+    densities = {"density_per_km", "jam_density_per_km"}
+    varies = set(grid) & {*densities, "vehicles", "lanes", "beta0"}  # then `sweep` checks
+    if densities & set(flags) and not varies and (error := physical.overfull(model)):
+        raise error
+    if "density_per_km" in given and "density_per_km" not in grid:
+        for note in physical.rounding_notes(model, given["density_per_km"]):
+            _warn(note)
+    return model, grid
 
 
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+def _warn(text: str) -> None:
+    print(f"Warning: {text}", file=sys.stderr)

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import dataclasses
+import contextlib
 import os
-import sys
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import fluctlanes as fl
 
@@ -64,50 +63,52 @@ def _solve(
     pictures: tuple[str, ...] = (),
 ) -> None:
     """Check where the result goes, solve, and deliver it."""
+    from ..results import inputs
     from . import output
 
-    defaults, parameters, units = prepare(name, parameters, road, options)
-    model = defaults.replace(**parameters)
-    path = output.claim(wishes, name, model, options)
-    pictures += (wishes["plot"],) if "plot" in wishes else ()
-    targets = [output.claim_picture(picture, wishes, path) for picture in pictures]
-    result = function(model, **options)
+    with prepared(name, parameters | road, options) as (model, _, units):
+        options = inputs.solver_options(model, options)
+        path = output.claim(wishes, name, model, options)
+        pictures += (wishes["plot"],) if "plot" in wishes else ()
+        targets = [output.claim_picture(picture, wishes, path) for picture in pictures]
+        result = function(model, **options)
     result = units.convert(result) if units else result
     output.deliver(result, wishes, path)
     output.illustrate(result, targets)
     output.finish(result)
 
 
-def prepare(
-    name: str, parameters: Flags, road: Flags, options: Flags
-) -> tuple[fl.Model, Flags, fl.Units | None]:
-    """The default model, the parameters that flags change in it, and the units. Reads --initial.
+class Job(NamedTuple):
+    model: fl.Model
+    grid: Flags  # the flags that are lists
+    units: fl.Units | None
+
+
+@contextlib.contextmanager
+def prepared(name: str, flags: Flags, options: Flags) -> Iterator[Job]:
+    """What the flags ask for. Errors meanwhile are shown in its units. Reads --initial.
 
     A continued run keeps its file's model, equations and units, except where flags differ.
     """
     import xarray as xr
 
-    from ..results import selection, units
+    from ..results import reading, texts
 
     _read_initial(name, options)
-    earlier, before = options.get("initial"), None
-    if isinstance(earlier, xr.Dataset) and not selection.axes(earlier):
-        before = selection.model_at(earlier)
-        if kept := units.of(earlier):
-            scales = dataclasses.asdict(kept)
-            road = scales | road
-            if changed := [key for key, value in scales.items() if road[key] != value]:
-                print(
-                    f"Warning: {' and '.join(changed)} differs from the earlier run's. The model "
-                    "stays the same, so its densities, lengths and rates in physical units change.",
-                    file=sys.stderr,
-                )
-        recorded = selection.options_at(earlier) if selection.solver(earlier) == name else {}
-        for option in _EQUATIONS.get(name, ()):
-            if option in recorded and option not in parameters:
-                options.setdefault(option, recorded[option])
-    chosen, parameters = physical.resolve(road, parameters, before)
-    return before or fl.Model(), parameters, chosen
+    earlier = options.get("initial")
+    model, scales = None, None
+    if isinstance(earlier, xr.Dataset):
+        axes = reading.axes(earlier)
+        if all(earlier.sizes[axis] == 1 for axis in axes):  # or the solver says what to select
+            earlier = earlier.squeeze(axes)
+            model, scales = reading.model_at(earlier), reading.scales_of(earlier)
+            recorded = reading.options_at(earlier) if reading.solver_of(earlier) == name else {}
+            for option in _EQUATIONS.get(name, ()):
+                if option in recorded and option not in flags:
+                    options.setdefault(option, recorded[option])
+    units = physical.units_for(flags | options, scales)
+    with texts.errors_in(units):
+        yield Job(*physical.model_and_grid(flags, units, model), units)
 
 
 @command(

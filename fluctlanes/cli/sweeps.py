@@ -17,7 +17,7 @@ import fluctlanes as fl
 from .app import command
 from .options import MODEL, OUTPUT, SOLVER, Option, can_sweep, swept
 from .physical import PHYSICAL, ROAD
-from .solvers import PICTURE, Flags, prepare
+from .solvers import PICTURE, Flags, prepared
 from .values import choice, word
 
 _SOLVERS = {
@@ -103,39 +103,31 @@ def run(named: Flags, options: Flags, wishes: Flags) -> None:
 
 def _sweep(solver: str, parameters: Flags, road: Flags, options: Flags, wishes: Flags) -> None:
     from .. import checks
-    from ..studies import points, solvers
-    from ..studies.store import Store
+    from ..studies import solvers
     from . import output
 
     if solver not in solvers.SOLVERS:  # the Python names serve too
         solver = checks.choice("solver", solver, _SOLVERS)
     name = "moments.evolve" if solver == "moments" and "times" in options else solver
     name = _SOLVERS.get(name, name)
-    typed = {key: value for key, value in (parameters | road).items() if isinstance(value, list)}
-    defaults, parameters, units = prepare(name, parameters, road, options)
-    grid = {key: value for key, value in parameters.items() if isinstance(value, list)}
-    if not grid:
-        raise fl.InputError(
-            "There is nothing to sweep. Give a parameter a list or a range, such as "
-            "--rate 0.1,1,10 or --rate log:0.1:10:5."
-        )
-    firsts = {key: listed[0] for key, listed in grid.items() if listed and key in MODEL}
-    model = defaults.replace(**{k: v for k, v in parameters.items() if k not in grid}, **firsts)
-    grid = points.axes(name, model, grid)
-    seed = options.pop("seed", None)
-    settings = solvers.settings(name, options)
-    if seed is None and "store" in wishes and solvers.is_random(name, settings):
-        seed = Store(wishes["store"]).seed()  # so that --out knows a resumed sweep
-    asked = {"solver": name, "grid": grid, **settings, **({} if seed is None else {"seed": seed})}
-    path = output.claim(wishes, "sweep", model, asked)
-    pictures = [output.claim_picture(wishes["plot"], wishes, path)] if "plot" in wishes else []
+    with prepared(name, parameters | road, options) as (model, grid, units):
+        if not grid:
+            raise fl.InputError(
+                "There is nothing to sweep. Give a parameter a list or a range, such as "
+                "--rate 0.1,1,10 or --rate log:0.1:10:5."
+            )
+        seed = options.pop("seed", None)
+        asked, plan = _preview(name, model, grid, options, seed, wishes.get("store"))
+        path = output.claim(wishes, "sweep", model, asked)
+        pictures = [output.claim_picture(wishes["plot"], wishes, path)] if "plot" in wishes else []
 
-    running = {key: wishes[key] for key in ("store", "workers", "progress") if key in wishes}
-    with _cluster(wishes.get("scheduler")) as client, _remarks():
-        print(_plan(typed if units else grid), file=sys.stderr)
-        result = fl.sweep(
-            solvers.function(name), model, grid, seed=seed, executor=client, **running, **options
-        )
+        running = {key: wishes[key] for key in ("store", "workers", "progress") if key in wishes}
+        with _cluster(wishes.get("scheduler")) as client, _remarks():
+            print(plan, file=sys.stderr)
+            function = solvers.function(name)
+            result = fl.sweep(
+                function, model, grid, seed=seed, executor=client, **running, **options
+            )
     result = units.convert(result) if units else result
     output.deliver(result, wishes, path)
     if (result.point_status == "ok").any():
@@ -147,6 +139,26 @@ def _sweep(solver: str, parameters: Flags, road: Flags, options: Flags, wishes: 
         output.finish(result)
     if not result.attrs["complete"] or (result.point_status == "failed").all():
         raise typer.Exit(1)
+
+
+def _preview(
+    name: str, model: fl.Model, grid: Flags, options: Flags, seed: int | None, store: str | None
+) -> tuple[Flags, str]:
+    """The options that the sweep will record, by which --out knows its own file; and its plan."""
+    from ..results import inputs
+    from ..studies import points, solvers
+    from ..studies.store import Store
+
+    checked = points.checked_grid(name, model, grid)
+    settings = solvers.settings(name, model, inputs.solver_options(model, options))
+    if seed is None and store is not None and solvers.is_random(name, settings):
+        seed = Store(store).seed()
+    recorded = {"solver": name, "grid": checked.axes, **settings}
+    typed = {
+        checked.typed.get(axis, axis): points.typed_values(model, checked, axis)
+        for axis in checked.axes
+    }
+    return recorded | ({} if seed is None else {"seed": seed}), _plan(typed)
 
 
 def _plan(grid: dict[str, list[Any]]) -> str:

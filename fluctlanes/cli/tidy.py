@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import dataclasses
 import hashlib
 import io
 import itertools
@@ -15,9 +16,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import results
-from ..model import Model, keywords
-from ..results import storage, units
+from ..model import Model, keywords, physical
+from ..model.scales import as_typed
+from ..results import reading, storage, units
+from ..results.variables import ENDS
 
 _CHUNK = 2**15  # rows held at once
 _LABELS = ("status", "verdict", "point_status", "point_reason", "point_seed")
@@ -37,7 +39,7 @@ def save(result: xr.Dataset, path: Path, *, force: bool = False) -> None:
 def _replaceable(path: Path, result: xr.Dataset) -> bool:
     """Whether the file holds this very result, or an interrupted run of it."""
     old = _first_row(path)
-    if old.get("run") != _run(result) or not set(old) <= set(next(_rows(result))):
+    if old.get("run") != _digest(result) or not set(old) <= set(next(_rows(result))):
         return False
     if old.get("complete") != "0":
         with path.open("rb") as file:
@@ -73,12 +75,12 @@ def _first_row(path: Path) -> dict[str, str]:
         return {}
 
 
-def _run(result: xr.Dataset) -> str:
+def _digest(result: xr.Dataset) -> str:
     """The same for the same settings and starting state. A letter keeps it text."""
     names = [name for name in ("solver", "model", "options", "units") if name in result.attrs]
     digest = hashlib.sha256(json.dumps([result.attrs[name] for name in names]).encode())
     for name in map(str, result):
-        if name.startswith("initial_"):
+        if name in ENDS and name.startswith("initial_"):
             digest.update(result[name].values.tobytes())
     return "r" + digest.hexdigest()[:11]
 
@@ -92,63 +94,97 @@ def _content(result: xr.Dataset) -> Iterator[bytes]:
 
 
 def _rows(result: xr.Dataset) -> Iterator[Any]:
-    options = results.options_of(result)
-    swept = set(options.get("grid", ()))
-    model = keywords(results.model_of(result))
-    if units.of(result):  # in the same units as a swept parameter has
-        model = {k: v * f if (f := units.factor(result, k)) != 1 else v for k, v in model.items()}
-    quantities = [
-        name
-        for name in map(str, result)
-        if result[name].dtype.kind in "fi"
-        and name not in _LABELS
-        and not name.endswith("_stderr")
-        and not name.startswith(("final_", "initial_"))
-    ]
-    quantities.sort(key=lambda name: result[name].ndim)
-    dims = dict.fromkeys(str(dim) for name in quantities for dim in result[name].dims)
-    # Such as the edges of bins, and a mode's partner.
+    """The header, and then a row for each number."""
+    quantities = _quantities(result)
+    dims = list(dict.fromkeys(str(dim) for name in quantities for dim in result[name].dims))
+    # Such as the edges of bins, a mode's partner, and the values that a sweep was given.
     labels = [str(n) for n, c in result.coords.items() if n not in dims and {*c.dims} <= {*dims}]
     labels += [name for name in _LABELS if name in result.data_vars]
-    run = {
-        "solver": options.get("solver", result.attrs["solver"]),
-        "seed": result.attrs.get("seed", ""),
-        "complete": result.attrs["complete"],
-        "run": _run(result),
-    }
-    unit = ["units"] if "units" in result.attrs else []
-    header = [*(model | dims), *_MEASURES, *unit, *labels, *run]
+    parameters, road, run = _parameters(result), _road(result), _run_columns(result)
+    unit = ["units"] if reading.scales_of(result) else []
+    header = [*parameters, *dims, *_MEASURES, *unit, *labels, *road, *run]
+    header = list(dict.fromkeys(header))
     yield header
-
     for name in quantities:
-        variable = result[name].variable
-        varying = {
-            key: result[key].variable
-            for key in (*dims, *labels)
-            if set(result[key].dims) <= set(variable.dims)
-        }
-        varying["value"] = variable
-        if f"{name}_stderr" in result:
-            varying["stderr"] = result[f"{name}_stderr"].variable
-        arrays = {k: v.set_dims(dict(variable.sizes)).values for k, v in varying.items()}
-        fixed = {**model, "quantity": name, "units": variable.attrs.get("units", ""), **run}
-        fixed = {key: _cell(key, value) for key, value in fixed.items()}
-        # NaN pads the lanes and modes that a point lacks. A failed point keeps its plain rows.
-        padded = bool(swept) and set(variable.dims) != swept
-        for first in range(0, variable.size, _CHUNK):
-            part = {key: array.flat[first : first + _CHUNK] for key, array in arrays.items()}
-            kept = ~(np.isnan(part["value"]) & padded)
-            columns = (
-                _cells(key, part[key][kept])
-                if key in part
-                else itertools.repeat(fixed.get(key, ""))
-                for key in header
-            )
-            yield from zip(*columns, strict=False)
+        fixed = {**parameters, **road, **run, "quantity": name}
+        fixed["units"] = result[name].attrs.get("units", "")
+        yield from _rows_of(result, name, header, fixed, [*dims, *labels])
+
+
+def _quantities(result: xr.Dataset) -> list[str]:
+    """The variables that get rows, the single numbers first. Errors go beside their values."""
+    names = [
+        name
+        for name in map(str, result)
+        if result[name].dtype.kind in "fiub"
+        and name not in (*_LABELS, *ENDS)
+        and not (name.endswith("_stderr") and name.removesuffix("_stderr") in result)
+    ]
+    return sorted(names, key=lambda name: result[name].ndim)
+
+
+def _parameters(result: xr.Dataset) -> dict[str, Any]:
+    """The model's parameters, in the same units as a swept one has. Those not fixed are empty."""
+    fixed = reading.fixed_parameters(result)
+    columns: dict[str, Any] = {}
+    for name in keywords(reading.model_of(result)) | fixed:
+        if name in fixed and (factor := units.factor(result, name)) != 1:
+            columns[name] = as_typed(fixed[name] * factor)
+        elif name in fixed or name in result.coords:
+            columns[name] = fixed.get(name, "")
+    return columns
+
+
+def _road(result: xr.Dataset) -> dict[str, Any]:
+    """In physical units, the scales and what is fixed, under the names of their flags."""
+    scales = reading.scales_of(result)
+    if scales is None:
+        return {}
+    return dataclasses.asdict(scales) | physical.keywords_for(
+        reading.fixed_parameters(result), scales
+    )
+
+
+def _run_columns(result: xr.Dataset) -> dict[str, Any]:
+    own_seed = not reading.has_borrowed_attributes(result) and not reading.is_joined(result)
+    return {
+        "solver": reading.solver_of(result),
+        "seed": result.attrs.get("seed", "") if own_seed else "",
+        "complete": result.attrs["complete"],
+        "run": _digest(result),
+    }
+
+
+def _rows_of(
+    result: xr.Dataset, name: str, header: list[str], fixed: dict[str, Any], labels: list[str]
+) -> Iterator[Any]:
+    """The rows of one quantity. A label that it varies with outranks a `fixed` cell."""
+    variable = result[name].variable
+    varying = {
+        key: result[key].variable for key in labels if set(result[key].dims) <= set(variable.dims)
+    }
+    varying["value"] = variable
+    if f"{name}_stderr" in result:
+        varying["stderr"] = result[f"{name}_stderr"].variable
+    arrays = {key: each.set_dims(dict(variable.sizes)).values for key, each in varying.items()}
+    fixed = {key: _cell(key, value) for key, value in fixed.items()}
+    # NaN pads the lanes and modes that a point lacks. A failed point keeps its plain rows.
+    axes = set(reading.axes(result))
+    is_padded = bool(axes) and set(variable.dims) != axes
+    for first in range(0, variable.size, _CHUNK):
+        part = {key: array.flat[first : first + _CHUNK] for key, array in arrays.items()}
+        kept = ~np.isnan(part["value"]) if is_padded else slice(None)
+        columns = (
+            _cells(key, part[key][kept]) if key in part else itertools.repeat(fixed.get(key, ""))
+            for key in header
+        )
+        yield from zip(*columns, strict=False)
 
 
 def _cells(column: Hashable, array: np.ndarray) -> list[Any]:
-    if array.dtype.kind in "UO":
+    if array.dtype.kind in "Mm":  # a user's dates
+        array = array.astype(str)
+    if array.dtype.kind in "UO" or column == "seed":
         return [_cell(column, value) for value in array.tolist()]
     return ["" if value != value else value for value in array.tolist()]  # NaN is an empty cell
 

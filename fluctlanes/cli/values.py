@@ -15,7 +15,8 @@ from ..errors import InputError
 Reader = Callable[[str, str], Any]  # takes the option's name, and its text
 
 _COUNTS = ("vehicles", "lanes", "modes", "cutoff", "replicas", "workers")
-_FROM_ZERO = ("times", "lags", "distances", "speeds")  # for which "0,5" is a likely list
+#: The options for which "0,5" is a likely list.
+_FROM_ZERO = ("times", "lags", "distances", "speeds", "lags_s", "distances_m", "speeds_kmh")
 _RANGES = "lin:FIRST:LAST:COUNT or log:FIRST:LAST:COUNT"
 _MOST_IN_RANGE = 10**5
 _SIGNS = str.maketrans("−–×·÷", "--**/")

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+
 import numpy as np
 import xarray as xr
 
 from .. import checks
 from ..errors import InputError
+from ..model import scales
+from ..results import shaping
 
 _ALIASES = {"start": "replica", "point": "x"}  # as the `initial_` variables call them
 _KNOWN = {"replica", "time", "vehicle", "lane", "state", "x", *_ALIASES}
@@ -32,22 +36,14 @@ def latest(array: xr.DataArray) -> xr.DataArray:
 
 def ordered(array: xr.DataArray, dims: tuple[str, ...]) -> xr.DataArray:
     """The array along those of (replica, *dims) that it has, each in the order of its labels."""
-    if array.attrs.get("units") in ("m", "1/km"):
-        raise InputError(
-            f"initial is in {array.attrs['units']}, but an array must be in the model's own units. "
-            "Pass the whole result, or take the array from the result before it was converted."
-        )
+    _refuse_physical_units(array)
     array = latest(array.rename({a: b for a, b in _ALIASES.items() if a in array.dims}))
     dims, last = ("replica", *dims), array.dims[-1:]
     if last and dims[-1] not in array.dims and last[0] not in _KNOWN:
         array = array.drop_vars(last, errors="ignore").rename({last[0]: dims[-1]})
     for dim in array.dims:
-        if dim not in dims and array.sizes[dim] != 1:
-            raise InputError(
-                f"initial varies along {dim!r}, but may have only the dimensions "
-                f"{', '.join(dims)} and time. Select one with isel({dim}=...)."
-            )
-    array = array.squeeze([dim for dim in array.dims if dim not in dims])
+        if dim not in dims:
+            array = _without(array, dim, dims)
     if dims[-1] not in array.dims:
         raise InputError(
             f"initial has no dimension {dims[-1]!r}, so it is not a whole state. "
@@ -61,6 +57,28 @@ def ordered(array: xr.DataArray, dims: tuple[str, ...]) -> xr.DataArray:
         elif dim in array.coords and dim != "replica":
             raise InputError(f"initial has a {dim} twice. Give each {dim} its own label.")
     return array.transpose(*dims, missing_dims="ignore")
+
+
+def _refuse_physical_units(array: xr.DataArray) -> None:
+    """`results.in_model_units` has converted those that can be."""
+    for part in (array, array.coords.get("x")):
+        if scales.is_physical(label := scales.label_of(part)):
+            raise InputError(
+                f"initial is in {label}, but an array must be in the model's own units.",
+                "Pass the whole result, or take the array from the result before it was converted.",
+            )
+
+
+def _without(array: xr.DataArray, dim: Hashable, dims: tuple[str, ...]) -> xr.DataArray:
+    """`where` and `concat` repeat a state along dimensions that it does not have."""
+    single = shaping.collapsed(array.variable, dim)
+    if single is None:
+        raise InputError(
+            f"initial varies along {dim!r}, but may have only the dimensions "
+            f"{', '.join(dims)} and time.",
+            f"Select one with isel({dim}=...).",
+        )
+    return array.isel({dim: 0}, drop=True).copy(data=single.values)
 
 
 def require_all(array: xr.DataArray, dim: str, count: int) -> None:

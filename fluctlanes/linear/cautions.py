@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..messages import Message
 from ..model import Model
 from ..model import road as roads
 from . import covariances, kernel, means
@@ -40,9 +41,13 @@ def _close_speeds(model: Model) -> tuple[str, ...]:
     if not close.any():
         return ()
     return (
-        f"Two speeds of uniform flow differ by {gaps[close].min():.2g}, less than the speeds' own "
-        f"scatter ({scatter[close].max():.2g}). The theory then leans on very short waves, and may "
-        "need a large m to hold. Check it against the particles, with validate.",
+        Message(
+            "Two speeds of uniform flow differ by {gap:.2g|velocity}, less than the speeds' own "
+            "scatter ({scatter:.2g|velocity}). The theory then leans on very short waves, and may "
+            "need a large m to hold. Check it against the particles, with validate.",
+            gap=gaps[close].min(),
+            scatter=scatter[close].max(),
+        ),
     )
 
 

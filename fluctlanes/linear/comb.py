@@ -7,22 +7,27 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..model import Model, road
+from ..messages import Message
+from ..model import Model, departures, road
 
 
 def teeth(model: Model) -> int:
     """n, the vehicles in a lane, which must be whole."""
     if not road.of(model).plain:
         raise InputError(
-            "Cross-mode correlations linearise about lanes of equispaced vehicles that all move "
-            f"as one, which is no steady state with {road.departures(model)}. Leave them out."
+            Message(
+                "Cross-mode correlations linearise about lanes of equispaced vehicles that all "
+                "move as one, which is no steady state with {rules}.",
+                rules=departures(model),
+            ),
+            "Leave them out.",
         )
     if model.vehicles % model.lanes:
         nearest = max(1, int(model.vehicles / model.lanes + 0.5)) * model.lanes
         raise InputError(
             f"Cross-mode correlations need equally filled lanes, but {model.lanes} lanes do not "
-            f"divide {model.vehicles} vehicles. The nearest number that works is "
-            f"vehicles = {nearest}."
+            f"divide {model.vehicles} vehicles.",
+            f"The nearest number that works is vehicles = {nearest}.",
         )
     return model.vehicles // model.lanes
 

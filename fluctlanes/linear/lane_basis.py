@@ -11,6 +11,7 @@ import functools
 import numpy as np
 
 from ..errors import UnstableError
+from ..messages import Message
 from ..model import Model
 from ..model import road as roads
 from . import kernel
@@ -50,8 +51,8 @@ def response(model: Model, damping: np.ndarray, times: np.ndarray | None) -> np.
 
 def overflow(times: np.ndarray) -> UnstableError:
     return UnstableError(
-        f"Growing modes overflow before time {times.max():g}. Ask for earlier times; "
-        "theory.dispersion gives the growth rates."
+        Message("Growing modes overflow before time {last:g|times}.", last=times.max()),
+        "Ask for earlier times; theory.dispersion gives the growth rates.",
     )
 
 

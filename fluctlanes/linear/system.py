@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, UnstableError
-from ..model import Model
+from ..messages import Message, join
+from ..model import Model, departures
 from ..model import road as roads
 from . import kernel, lane_basis
 
@@ -87,20 +88,29 @@ def require_size(model: Model) -> None:
     road = roads.of(model)
     if not road.plain and road.states > MAX_STATES:
         raise InputError(
-            f"lanes is {model.lanes}, which with {roads.departures(model)} gives a vehicle "
-            f"{road.states} states; the theory's limit is {MAX_STATES}. Use fewer lanes, or the "
-            "particles."
+            Message(
+                "lanes is {lanes}, which with {rules} gives a vehicle {states} states; the "
+                "theory's limit is {limit}.",
+                lanes=model.lanes,
+                rules=departures(model),
+                states=road.states,
+                limit=MAX_STATES,
+            ),
+            "Use fewer lanes, or the particles.",
         )
 
 
 def require_stable(model: Model) -> None:
     """Raise, saying why, unless uniform flow is unique and has no modes that grow."""
-    road, ending = roads.of(model), "the simulators still run."
+    road = roads.of(model)
     require_size(model)
     if not roads.uniform_flow(model).unique:
         raise UnstableError(
-            f"Uniform flow is not unique with {roads.departures(model)}: the lanes' shares depend "
-            f"on the start, so the linear theory has no one stationary state; {ending}"
+            Message(
+                "Uniform flow is not unique with {rules}: the lanes' shares depend on the start, "
+                "so the linear theory has no one stationary state; the simulators still run.",
+                rules=departures(model),
+            )
         )
     if road.plain and model.kernel == "exponential":
         return
@@ -120,11 +130,18 @@ def require_stable(model: Model) -> None:
         for a, b in change.reshape(-1, 2)
     ]
     listed = ", ".join(spans[:5]) + (", ..." if len(spans) > 5 else "")
-    cause = "this kernel" if road.plain else f"this kernel and {roads.departures(model)}"
+    cause = join("this kernel", departures(model), separator=" and ")
     raise UnstableError(
-        f"Uniform flow is unstable with {cause}: modes k = {listed} grow, fastest at "
-        f"k = {k[growth.argmax()]:.0f} (rate {growth.max():.3g}), so the linear theory has no "
-        f"stationary state. theory.dispersion gives every growth rate; {ending}"
+        Message(
+            "Uniform flow is unstable with {cause}: modes k = {listed} grow, fastest at "
+            "k = {fastest:.0f} (rate {rate:.3g|growth_rate}), so the linear theory has no "
+            "stationary state.",
+            cause=cause,
+            listed=listed,
+            fastest=k[growth.argmax()],
+            rate=growth.max(),
+        ),
+        "theory.dispersion gives every growth rate; the simulators still run.",
     )
 
 

@@ -10,7 +10,10 @@ from .parameters import (
     RULES,
     Model,
     check_model,
+    departures,
+    is_parameter,
     keywords,
+    parameter_names,
     rules,
 )
 
@@ -21,6 +24,9 @@ __all__ = [
     "RULE_KEYWORDS",
     "Model",
     "check_model",
+    "departures",
+    "is_parameter",
     "keywords",
+    "parameter_names",
     "rules",
 ]

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from .. import checks
+from .. import checks, messages
 from ..errors import InputError
+from ..messages import Message, Quantity
+from .scales import Scales, in_model_units
 
 
 class Rule(NamedTuple):
@@ -36,7 +39,12 @@ _KEYWORD_ENDINGS = {"1": "", "s": "_s", "km/h": "_kmh", "h/km": "_per_kmh"}
 #: Each rule's name in physical units, such as change_time_s, and its own name.
 RULE_KEYWORDS = {name + _KEYWORD_ENDINGS[rule.unit]: name for name, rule in RULES.items()}
 PARAMETERS = ("vehicles", "lanes", "rate", "beta", "beta0", "m", "alpha", "kernel", *RULES)
-_ALTERNATIVE = {"m": "alpha", "alpha": "m", "beta": "beta0", "beta0": "beta"}
+#: The physical units of the parameters that are not pure numbers.
+PARAMETER_UNITS = {"rate": "1/h", "alpha": "m"} | {
+    name: rule.unit for name, rule in RULES.items() if rule.unit != "1"
+}
+#: Of each pair, either one fixes the other.
+ALTERNATIVE = {"m": "alpha", "alpha": "m", "beta": "beta0", "beta0": "beta"}
 M_RANGE = (1e-3, 1e6)
 MAX_RATE = MAX_BETA = 1e9
 
@@ -116,18 +124,27 @@ class Model:
     ) -> None:
         from .kernels import kernel_text, shape_of  # they load NumPy, which --help need not
 
+        asked = {
+            "change_time": change_time,
+            "lane_bias": lane_bias,
+            "speed_step": speed_step,
+            "incentive": incentive,
+        }
+        # A new model has no scales, so a value in physical units is refused here.
+        _in_model_units(None, vehicles=vehicles, rate=rate, beta0=beta0, m=m, alpha=alpha, **asked)
         vehicles = checks.count("vehicles", vehicles, 1, checks.MAX_VEHICLES)
         lanes = checks.count("lanes", lanes, 1, checks.MAX_LANES)
         rate = checks.number("rate", rate, 0, MAX_RATE)
-        asked = zip(RULES.items(), (change_time, lane_bias, speed_step, incentive), strict=True)
-        rules = {name: rule.check(name, v, rule.low, rule.high) for (name, rule), v in asked}
+        rules = {
+            name: rule.check(name, asked[name], rule.low, rule.high) for name, rule in RULES.items()
+        }
         for name, small in {"rate": rate, **rules}.items():
             if 0 < abs(small) < 1e-30:
                 raise InputError(f"{name} is {small!r}, but must be 0 or at least 1e-30.")
         for name, one, other in (("beta", beta, beta0), ("m", m, alpha)):
             if one is not None and other is not None:
                 raise InputError(
-                    f"{name} is {checks.brief(one)} and {_ALTERNATIVE[name]} is "
+                    f"{name} is {checks.brief(one)} and {ALTERNATIVE[name]} is "
                     f"{checks.brief(other)}, but each fixes the other. Give only one of them."
                 )
         given = ("beta" if beta0 is None else "beta0", "m" if alpha is None else "alpha")
@@ -156,7 +173,8 @@ class Model:
         """A copy with some parameters changed.
 
         Whichever of ``m`` and ``alpha`` was given stays fixed, and so with ``beta`` and
-        ``beta0``, unless the change names the other.
+        ``beta0``, unless the change names the other. If :meth:`Units.model` made the model, a
+        value that has a ``units`` attribute is read in those units.
 
         Examples
         --------
@@ -166,13 +184,47 @@ class Model:
         8.0
         """
         for name in changes:
-            checks.choice("the parameter's name", name, PARAMETERS)
-        changes = {k: v for k, v in changes.items() if v is not None or k not in _ALTERNATIVE}
-        kept = {k: v for k, v in keywords(self).items() if _ALTERNATIVE.get(k) not in changes}
-        return Model(**{**kept, **changes})
+            checks.choice("the parameter's name", name, parameter_names(self))
+        changes = {k: v for k, v in changes.items() if v is not None or k not in ALTERNATIVE}
+        kept = {k: v for k, v in keywords(self).items() if ALTERNATIVE.get(k) not in changes}
+        scales = scales_of(self)
+        return with_scales(Model(**kept | _in_model_units(scales, **changes)), scales)
 
     def __repr__(self) -> str:
         return f"Model({', '.join(f'{k}={v!r}' for k, v in keywords(self).items())})"
+
+
+def _in_model_units(scales: Scales | None, /, **values: Any) -> dict[str, Any]:
+    return {
+        name: in_model_units(name, value, PARAMETER_UNITS.get(name, "1"), scales)
+        for name, value in values.items()
+    }
+
+
+def with_scales(model: Model, scales: Scales | None) -> Model:
+    """An equal model that remembers the road's length and free speed.
+
+    They serve only to read input in physical units. No result depends on them, so they are not
+    a field of the model, and take no part in its equality, hash or text.
+    """
+    if scales is scales_of(model):
+        return model
+    twin = copy.copy(model)
+    object.__setattr__(twin, "_scales", scales)
+    return twin
+
+
+def scales_of(model: Model) -> Scales | None:
+    return getattr(model, "_scales", None)
+
+
+def parameter_names(model: Model) -> tuple[str, ...]:
+    """Every name that `model.replace` takes."""
+    return PARAMETERS
+
+
+def is_parameter(model: Model, name: object) -> bool:
+    return name in parameter_names(model)
 
 
 def keywords(model: Model) -> dict[str, Any]:
@@ -184,6 +236,18 @@ def keywords(model: Model) -> dict[str, Any]:
 def rules(model: Model) -> dict[str, float]:
     """The parameters in which the road departs from the paper's."""
     return {name: getattr(model, name) for name in RULES if getattr(model, name)}
+
+
+def assignment(name: str, value: Any) -> Message:
+    """A parameter or option with its value, for a message."""
+    shown = Quantity(value, "g", name) if isinstance(value, float) else str(value)
+    return Message.from_parts([f"{name} = ", shown])
+
+
+def departures(model: Model) -> Message:
+    """How the road differs from the paper's, for a message."""
+    each = [assignment(name, value) for name, value in rules(model).items()]
+    return messages.join(*each, separator=" and ")
 
 
 def check_model(model: object) -> None:

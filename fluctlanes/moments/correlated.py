@@ -15,6 +15,7 @@ import scipy.linalg
 from .. import checks, linear
 from ..errors import InputError, UnstableError
 from ..linear import comb, lyapunov
+from ..messages import Message
 from ..model import Model, road
 from ..model.kernels import shape_of
 
@@ -87,8 +88,14 @@ def covariances(
     least = 1e-10 * linear.fastest_damping(model)
     if times is None and road.of(model).mixes and rates[0] < least:
         raise InputError(
-            f"rate is {model.rate:g}, so low that rounding would swamp the correlations. "
-            f"Use at least {1.1 * model.rate * least / rates[0]:.2g}, or leave correlations out."
+            Message(
+                "rate is {rate:g|rate}, so low that rounding would swamp the correlations.",
+                rate=model.rate,
+            ),
+            Message(
+                "Use at least {enough:.2g|rate}, or leave correlations out.",
+                enough=1.1 * model.rate * least / rates[0],
+            ),
         )
     shape = (1 if times is None else times.size, rates.size, modes + 1, comb.shifts(n, modes).size)
     state = 2 if cutoff is None else min(2 * cutoff // n + 1, MAX_CLASS)

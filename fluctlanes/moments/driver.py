@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import checks, linear, results
+from .. import checks, linear, messages, results
 from ..errors import InputError, UnstableError
 from ..linear import comb, lane_basis
 from ..model import Model, check_model, road
@@ -86,7 +86,7 @@ def evolve(
     >>> fl.moments.evolve(fl.Model(), [0, 0.1, 10]).slowdown.values.round(4)
     array([0.    , 0.0335, 0.0701])
     """
-    times = _checked_times(times)
+    times = _checked_times(*results.in_model_units(model, times=times))
     options, variables, coords, notes = _solve(model, times, modes, correlations, cutoff)
     options["times"], coords["time"] = times.tolist(), times
     return results.dataset("moments.evolve", model, options, variables, coords, notes)
@@ -94,10 +94,10 @@ def evolve(
 
 def _checked_times(times: ArrayLike) -> np.ndarray:
     array = checks.real_array("times", times)
-    if array.ndim > 1 or not array.size or array.min() < 0 or array.max() > 1e15:
-        raise InputError(
-            f"times is {checks.brief(times)}, but must be a list of numbers from 0 to 1e15."
-        )
+    if array.ndim > 1 or not array.size:
+        raise InputError(f"times is {checks.brief(times)}, but must be a list of numbers.")
+    for extreme in (array.min(), array.max()):
+        checks.number("times", extreme)
     return np.atleast_1d(array)
 
 
@@ -153,7 +153,7 @@ def _means(
     except UnstableError as error:
         if not road.uniform_flow(model).unique:
             raise
-        return {}, [f"The slow-down is left out. {error}"]
+        return {}, [messages.join("The slow-down is left out.", error.message)]
     means = linear.means.summed(model) if times is None else linear.means.in_time(model, times)
     return results.predicted_velocities(model, means, leading), [
         *linear.cautions(model),

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import results
-from ..results import selection
+from ..results import reading, selection
 from . import overlay, style
 
 _REMEDY = "Pass what fl.validate returned."
@@ -27,10 +27,9 @@ def slowdowns(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     --------
     >>> ax = fl.plot.slowdowns(fl.validate(fl.Model(), seed=1, precision=0.05))
     """
-    style.require_one(
-        result, "slowdown", [], "Pass the result of validate, predict or a simulator."
-    )
-    result = selection.trimmed(result).isel(time=-1, missing_dims="ignore")
+    remedy = "Pass the result of validate, predict or a simulator."
+    result = style.require_one(result, "slowdown", [], remedy)
+    result = result.isel(time=-1, missing_dims="ignore")
     # Where uniform flow is slowed too, the verdict is on the rest.
     split = "uniform_slowdown" in result and bool(abs(result.uniform_slowdown).max() > 1e-12)
     points = {}
@@ -42,10 +41,10 @@ def slowdowns(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     for place, (level, (value, error)) in enumerate(points.items()):
         colour = style.METHODS[level][1]
         ax.errorbar(place, value, error or None, fmt="so"[error > 0], color=colour, capsize=4, ms=5)
-    if "particles" in points and selection.solver(result) == "validate":
+    if "particles" in points and reading.solver_of(result) == "validate":
         centre, colour = points["particles"][0], style.METHODS["particles"][1]
         # A sweep records only the options that it was given.
-        tolerance = selection.options_at(result).get("tolerance", results.DEFAULT_TOLERANCE)
+        tolerance = reading.options_at(result).get("tolerance", results.DEFAULT_TOLERANCE)
         band = centre * (1 - tolerance), centre * (1 + tolerance)
         ax.axhspan(*band, color=colour, alpha=0.12, lw=0, label=f"particles ± {100 * tolerance:g}%")
         ax.axhline(centre, color=colour, lw=0.8)
@@ -75,11 +74,12 @@ def spectra(result: xr.Dataset, ax: Axes | None = None, *, lane: int | None = No
     --------
     >>> ax = fl.plot.spectra(fl.validate(fl.Model(), seed=1, precision=0.05))
     """
-    style.require_one(result, "spectrum", ["k"], "Pass the result of a solver that has a spectrum.")
-    result = selection.trimmed(result).isel(time=-1, missing_dims="ignore")
+    remedy = "Pass the result of a solver that has a spectrum."
+    result = style.require_one(result, "spectrum", ["k"], remedy)
+    result = result.isel(time=-1, missing_dims="ignore")
     own = style.pick(result.spectrum, lane=lane)
     runs = overlay.with_theory(result)
-    if "theory" in runs and selection.solver(result) == "validate":
+    if "theory" in runs and reading.solver_of(result) == "validate":
         runs.pop("moments", None)  # the same line
     ax, highest = style.axes(ax), 0.0
     for level in sorted(runs, key=lambda level: level in style.MARKERS):
@@ -115,7 +115,7 @@ def validation(result: xr.Dataset, figure: Figure | None = None) -> Figure:
     >>> figure = fl.plot.validation(fl.validate(fl.Model(), seed=1, precision=0.05))
     >>> figure.savefig("validation.pdf")
     """
-    style.require_one(result, "lna_error", ["method"], _REMEDY)
+    result = style.require_one(result, ["slowdown", "spectrum", "lna_error"], ["method"], _REMEDY)
     figure = style.figure(figure, (9.6, 3.9))
     left, right = figure.subplots(1, 2, width_ratios=(1, 1.2))
     slowdowns(result, left)

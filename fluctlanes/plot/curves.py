@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from matplotlib.axes import Axes
 
 from .. import linear
 from ..model import MAX_RATE, road
-from ..results import selection, units
+from ..results import reading, selection, units
 from . import overlay, style
 
 SIZE = (5.6, 4.6)
@@ -37,7 +36,7 @@ def velocities(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     >>> grid = {"vehicles": [20, 50], "rate": [0.3, 1, 3]}
     >>> ax = fl.plot.velocities(fl.sweep(fl.particles.simulate, fl.Model(), grid, seed=1))
     """
-    curves = list(_curves(result, "rate"))
+    result, curves = _curves(result, "rate")
     ax = style.axes(ax, SIZE)
     for index, (label, curve) in enumerate(curves):
         colour, rates = style.colour(index), _rate_axis(ax, curve)
@@ -62,8 +61,9 @@ def lane_velocities(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     >>> run = fl.sweep(fl.particles.simulate, fl.Model(30, 3), {"rate": [0.3, 1, 3]}, seed=1)
     >>> ax = fl.plot.lane_velocities(run)
     """
-    style.swept(result, "velocity_stderr", "rate", most=1)
-    ax, model = style.axes(ax, SIZE), style.model_at(result)
+    needed = ["velocity_stderr", "lane_velocity", "lane_velocity_stderr", "lane"]
+    result, _ = style.swept(result, needed, "rate", most=1)
+    ax, model = style.axes(ax, SIZE), reading.model_at(result)
     rates = _rate_axis(ax, result)
     lines = _predicted(result, "rate", rates, "lane_velocity")
     lanes = [lane for lane in np.atleast_1d(result.lane).tolist() if lane < model.lanes]
@@ -73,8 +73,9 @@ def lane_velocities(result: xr.Dataset, ax: Axes | None = None) -> Axes:
         if not twin:  # which has the same line, and fits inside the other's markers
             ax.plot(rates, lines[:, lane], color=style.colour(lane), lw=1.2)
         own = result.sel(lane=lane) if result.lane.ndim else result
-        place = " (side)" if 0 in (lane, mirror) else " (middle)" if lane == mirror else ""
-        label = f"lane {lane}{place * (model.lanes > 2)}"
+        label = f"lane {lane}"
+        if model.lanes > 2:
+            label += " (side)" if 0 in (lane, mirror) else " (middle)" if lane == mirror else ""
         marks = {"ms": 2.5, "mfc": None, "zorder": 3} if twin else {"ms": 7}
         points(ax, own.rate, own.lane_velocity, own.lane_velocity_stderr, lane, label, **marks)
     _limits(ax, result, rates, "black")
@@ -99,7 +100,7 @@ def fundamental_diagram(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     >>> run = fl.sweep(fl.particles.simulate, model, grid, duration=50, seed=1)
     >>> ax = fl.plot.fundamental_diagram(run)
     """
-    curves = list(_curves(result, "vehicles"))
+    result, curves = _curves(result, "vehicles")
     ax = style.axes(ax, SIZE)
     ends = int(result.vehicles.min()), int(result.vehicles.max())
     counts = np.unique(np.linspace(*ends, _samples(result)).round().astype(int))
@@ -107,7 +108,7 @@ def fundamental_diagram(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     ring = physical.length_km if (physical := units.of(result)) else 2 * math.pi
     fast = {}
     for index, (label, curve) in enumerate(curves):
-        model = style.model_at(curve)
+        model = reading.model_at(curve)
         densities, density = (n / (ring * model.lanes) for n in (counts, curve.vehicles))
         flow = densities * _predicted(curve, "vehicles", counts, "velocity")
         ax.plot(densities, flow, color=style.colour(index), lw=1.2)
@@ -135,15 +136,14 @@ def fundamental_diagram(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _curves(result: xr.Dataset, along: str) -> Iterator[tuple[str, xr.Dataset]]:
-    """The sweep's part for each value of its other parameter, with a label."""
-    others = [name for name in style.swept(result, "velocity_stderr", along, 2) if name != along]
-    if not others:
-        yield "", result
-    for name in others:
-        for index in range(result.sizes[name]):
-            curve = result.isel({name: index})
-            yield style.settings(result, {name: selection.chosen(curve)[name]})[0], curve
+def _curves(result: xr.Dataset, along: str) -> tuple[xr.Dataset, list[tuple[str, xr.Dataset]]]:
+    """The sweep, and its part for each value of its other axis, with a label."""
+    result, axes = style.swept(result, ["velocity_stderr", "velocity"], along, most=2)
+    other = next((name for name in axes if name != along), None)
+    if other is None:
+        return result, [("", result)]
+    parts = [result.isel({other: index}) for index in range(result.sizes[other])]
+    return result, [(style.place(part, other), part) for part in parts]
 
 
 def _samples(result: xr.Dataset) -> int:
@@ -153,7 +153,7 @@ def _samples(result: xr.Dataset) -> int:
 
 def _predicted(result: xr.Dataset, name: str, values: np.ndarray, quantity: str) -> np.ndarray:
     """The theory along one parameter, in the result's units. It has no line where it fails."""
-    model = style.model_at(result)
+    model = reading.model_at(result)
     line = np.full((len(values), *(model.lanes,) * quantity.startswith("lane_")), np.nan)
     for index, value in enumerate(values / units.factor(result, name)):
         line[index] = overlay.predicted(model, {name: value}, modes=0).get(quantity, np.nan)
@@ -177,7 +177,7 @@ def _rate_axis(ax: Axes, result: xr.Dataset) -> np.ndarray:
 
 def _limits(ax: Axes, result: xr.Dataset, rates: np.ndarray, colour: str) -> None:
     """V* across the axes, and on the paper's road the exact limits at their own ends."""
-    model, third = style.model_at(result), rates.size // 3
+    model, third = reading.model_at(result), rates.size // 3
     star = linear.equispaced_velocity(model) * units.factor(result, "velocity")
     ax.axhline(star, **style.GUIDE)
     if road.of(model).plain:

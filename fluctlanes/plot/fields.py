@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 
 from .. import linear
-from ..results import units
+from ..results import reading, units
 from . import style
 
 _PIXELS = 400  # the most cells along a side of the correlation matrix
@@ -34,12 +34,8 @@ def correlations(result: xr.Dataset, ax: Axes | None = None, *, lane: int | None
     >>> moments = fl.moments.stationary(fl.Model(vehicles=40), modes=45, correlations=True)
     >>> ax = fl.plot.correlations(moments)
     """
-    style.require_one(
-        result,
-        "mode_correlation",
-        ["k", "shift"],
-        "Solve the moments with correlations=True.",
-    )
+    remedy = "Solve the moments with correlations=True."
+    result = style.require_one(result, ["mode_correlation", "partner"], ["k", "shift"], remedy)
     own = style.pick(result.mode_correlation, lane=lane).isel(time=-1, missing_dims="ignore")
     values = own.transpose("k", "shift").values
     # A sweep pads a point's modes and partners with NaN.
@@ -91,12 +87,8 @@ def space_time(
     >>> flow = fl.spde.simulate(fl.Model(), noise=False, initial=lambda x: np.exp(np.cos(x)))
     >>> ax = fl.plot.space_time(flow)
     """
-    style.require_one(
-        result,
-        "density",
-        ["time", "x"],
-        "Run the SDE with save_every, or with noise=False.",
-    )
+    remedy = "Run the SDE with save_every, or with noise=False."
+    result = style.require_one(result, "density", ["time", "x"], remedy)
     density = style.pick(result.density, lane=lane, replica=replica).dropna("time", how="all")
     ax = style.axes(ax)
     mesh = ax.pcolormesh(
@@ -140,8 +132,8 @@ def traces(
     >>> run = fl.particles.simulate(fl.Model(), duration=9, save_every=0.1, replicas=32, seed=1)
     >>> ax = fl.plot.traces(run, vehicle=7)
     """
-    for name in ("position", "vehicle_lane"):
-        style.require_one(result, name, ["time", "vehicle"], "Run the particles with save_every.")
+    remedy = "Run the particles with save_every."
+    result = style.require_one(result, ["position", "vehicle_lane"], ["time", "vehicle"], remedy)
     lane = style.pick(result.lane, lane=lane).item() if "lane" in result.coords else lane or 0
     frames = style.pick(result[["position", "vehicle_lane"]], replica=replica)
     frames = frames.dropna("time", how="all").transpose("time", "vehicle")
@@ -149,7 +141,7 @@ def traces(
     ax, time = style.axes(ax, (7.0, 4.6)), frames.time.values
     ring = 2 * np.pi * units.factor(result, "position")
 
-    star = linear.equispaced_velocity(style.model_at(result)) * ring / (2 * np.pi)
+    star = linear.equispaced_velocity(reading.model_at(result)) * ring / (2 * np.pi)
     travel, period = star * time[[0, -1]] / units.factor(result, "time"), ring / _STRIPES
     starts = period * np.arange(-(travel.max() // period) - 1, _STRIPES - travel.min() // period)
     stripes = [

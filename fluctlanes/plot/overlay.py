@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from .. import results, theory
 from ..errors import FluctlanesError
 from ..model import Model
-from ..results import selection, units
+from ..results import reading, selection, units
 from . import style
 
 
@@ -28,10 +28,11 @@ def predicted(model: Model, changes: Mapping[str, Any] | None = None, **options:
 
 def theory_for(result: xr.Dataset, **options: Any) -> xr.Dataset:
     """The theory of the result's model, in the result's units. The options are in the model's."""
-    if set(selection.grid(result)) - set(result.coords):  # selected with drop=True
+    model = reading.known_model(result)
+    if model is None:
         return xr.Dataset()
     options.setdefault("modes", int(result.k.max()) if "k" in result.coords else 0)
-    found, physical = predicted(selection.model_at(result), **options), units.of(result)
+    found, physical = predicted(model, **options), units.of(result)
     return physical.convert(found) if physical and found else found
 
 
@@ -49,8 +50,9 @@ def quantity(run: xr.Dataset, name: str, like: xr.DataArray) -> xr.Dataset:
     picked = [
         dim for dim in ("lane", "other_lane", "k") if dim in like.coords and not like[dim].ndim
     ]
-    if part is not None:
-        part = part.sel({dim: like[dim].item() for dim in picked if dim in part.dims})
+    for dim in picked:
+        if part is not None and dim in part.dims:
+            part = part.reindex({dim: [like[dim].item()]}).squeeze(dim)
     if part is None or part.value.ndim != 1:
         return xr.Dataset(dict.fromkeys(("value", "error"), ("nothing", np.zeros(0))))
     return part

@@ -9,10 +9,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .. import results
 from ..errors import InputError
-from ..model import keywords
-from ..results import selection
+from ..results import contents, reading, selection, shaping
 from . import comparison, curves, distributions, fields, style, trends, validity, waves
 
 Panel = Callable[[xr.Dataset, Axes], object]
@@ -42,9 +40,9 @@ def show(result: xr.Dataset, figure: Figure | None = None) -> Figure:
     Parameters
     ----------
     result : xarray.Dataset
-        From any solver or :func:`fluctlanes.sweep`; fresh, loaded, sliced or in physical units.
-        One model gets a panel for each thing that it holds. A sweep gets its main numbers
-        against its longest axis; select one point to see the rest.
+        From any solver or :func:`fluctlanes.sweep`; fresh, loaded, sliced, masked, joined or in
+        physical units. One model gets a panel for each thing that it holds. A sweep gets its main
+        numbers against its longest axis; select one point to see the rest.
     figure : matplotlib.figure.Figure, optional
         An empty figure to draw on.
 
@@ -53,10 +51,10 @@ def show(result: xr.Dataset, figure: Figure | None = None) -> Figure:
     >>> figure = fl.plot.show(fl.theory.predict(fl.Model(lanes=3), lags="auto"))
     >>> figure.savefig("theory.png")
     """
-    results.require(result, [], selection.REMEDY)
-    result = result.squeeze([name for name in selection.axes(result) if result.sizes[name] == 1])
+    result = shaping.restored(result)
+    result = result.squeeze([name for name in reading.axes(result) if result.sizes[name] == 1])
     result = selection.trimmed(result)
-    panels = list(_of_sweep(result) if selection.axes(result) else _of_model(result))
+    panels = list(_of_sweep(result) if reading.axes(result) else _of_model(result))
     panels = panels or list(_leftovers(result))
     if not panels:
         raise InputError(
@@ -66,8 +64,8 @@ def show(result: xr.Dataset, figure: Figure | None = None) -> Figure:
     columns = min(len(panels), 2 if len(panels) <= 4 else 3)
     rows = -(-len(panels) // columns)
     figure = style.figure(figure, (4.8 * columns, 3.9 * rows) if panels[1:] else (6.4, 4.9))
-    sampled = any(str(name).endswith("_stderr") for name in result)
-    remark = "bars and bands are 95% intervals" * sampled
+    sampled = any(name.endswith("_stderr") for name in contents.quantities(result))
+    remark = "bars and bands are 95% intervals" if sampled else ""
     for index, panel in enumerate(panels):
         ax = figure.add_subplot(rows, columns, index + 1)
         panel(result, ax)
@@ -113,19 +111,21 @@ def _of_model(result: xr.Dataset) -> Iterator[Panel]:
 
 
 def _of_sweep(result: xr.Dataset) -> Iterator[Panel]:
-    axes = selection.axes(result)
+    axes = reading.axes(result)
     simple = (
         _holds(result, "velocity_stderr")
         and _holds(result, "velocity")
         and len(axes) <= 2
         and set(result.velocity.dims) == set(axes)
-        and set(selection.grid(result)) <= set(result.coords)
+        and reading.known_model(result) is not None
+        and all(result[axis].dtype.kind in "fiu" for axis in {"rate", "vehicles"} & set(axes))
     )
     longest = max(axes, key=result.sizes.__getitem__)
     if (
         simple
         and longest == "vehicles"
-        and {"alpha", "beta0"} <= {*keywords(results.model_of(result))}
+        and {"alpha", "beta0"}
+        <= set(reading.settings(result)) | set(reading.fixed_parameters(result))
     ):
         yield curves.fundamental_diagram
     elif simple and longest == "rate" and (result.rate > 0).all():
@@ -144,12 +144,12 @@ def _of_sweep(result: xr.Dataset) -> Iterator[Panel]:
 
 
 def _is_map(result: xr.Dataset) -> bool:
-    axes = set(selection.axes(result))
+    axes = set(reading.axes(result))
     return (
         axes in ({"rate", "m"}, {"rate", "alpha"})
         and all(result.sizes[name] > 2 for name in axes)
-        and set(selection.grid(result)) == axes
-        and bool((result.rate > 0).all() and results.model_of(result).beta)
+        and (model := reading.known_model(result)) is not None
+        and bool((result.rate > 0).all() and model.beta)
     )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,9 +13,8 @@ from matplotlib.figure import Figure
 
 from .. import results
 from ..errors import InputError
-from ..model import PARAMETERS, RULES, keywords
-from ..results import selection, units
-from ..results.selection import model_at as model_at
+from ..model import RULES, is_parameter, physical
+from ..results import reading, selection, shaping, units
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
@@ -41,7 +40,12 @@ _SYMBOLS = {
     "beta0": r"\beta_0",
     "m": "m",
     "alpha": r"\alpha",
+    "density_per_km": r"\rho",
+    "jam_density_per_km": r"\rho_\mathrm{jam}",
 } | {name: rule.symbol for name, rule in RULES.items()}
+_SYMBOLS |= {
+    keyword: _SYMBOLS[row.sets] for keyword, row in physical.ROAD.items() if keyword not in _SYMBOLS
+}
 _TITLE = 62  # characters of a line
 
 
@@ -100,28 +104,51 @@ def named(name: str) -> str:
 def setting(name: str, value: Any, unit: str = "") -> str:
     """One parameter or option, as a label."""
     if name == "kernel":
-        return f"{value if len(value) <= 30 else 'custom'} kernel"
+        return f"{value if len(str(value)) <= 30 else 'custom'} kernel"
     text = f"{value:.4g}" if isinstance(value, float) else str(value)
-    return (f"${_SYMBOLS[name]}={text}$" if name in _SYMBOLS else f"{name} = {text}") + unit
+    if name in _SYMBOLS and not isinstance(value, str):
+        return f"${_SYMBOLS[name]}={text}${unit}"
+    return f"{physical.OPTIONS[name].sets if name in physical.OPTIONS else name} = {text}{unit}"
 
 
 def settings(result: xr.Dataset, values: Mapping[str, Any]) -> list[str]:
     """Labels for values in the model's units, in the result's."""
     labels = []
     for name, value in values.items():
-        unit = units.suffix(result, name, " {}")
+        unit = units.suffix(result, name, " {}") if isinstance(value, int | float) else ""
         shown = value * units.factor(result, name) if unit else value
         labels.append(setting(name, shown, unit.replace(" 1/", "/")))
     return labels
 
 
+def place(part: xr.Dataset, axis: str) -> str:
+    """The label of a part that was selected along an axis, under the name that was typed."""
+    name = selection.typed_name(part, axis)
+    unit = selection.coordinate_unit(part, name, " {}")
+    if name in physical.KEYWORDS:
+        unit = f" {physical.KEYWORDS[name].unit}"
+    return setting(name, part[name].values[()], unit.replace(" 1/", "/"))
+
+
+def axis_label(result: xr.Dataset, name: str) -> str:
+    """The label of an axis along this coordinate."""
+    if name in physical.KEYWORDS:
+        return f"{physical.KEYWORDS[name].meaning} ({physical.KEYWORDS[name].unit})"
+    return named(name) + selection.coordinate_unit(result, name, " ({})")
+
+
 def describe(result: xr.Dataset) -> str:
-    """The parameters that are fixed, for a title."""
-    chosen = selection.chosen(result)
-    model = results.model_of(result).replace(**{k: chosen[k] for k in chosen if k in PARAMETERS})
-    fixed = {k: v for k, v in keywords(model).items() if k not in selection.grid(result)}
-    ordered = {k: v for k in (*PARAMETERS, *chosen) if (v := (fixed | chosen).get(k)) is not None}
-    return ", ".join(settings(result, ordered))
+    """The parameters that are fixed, and the options that were selected, for a title."""
+    fixed = reading.fixed_parameters(result)
+    model, scales = reading.model_of(result), reading.scales_of(result)
+    options = {k: v for k, v in reading.chosen(result).items() if not is_parameter(model, k)}
+    labels = dict(zip(fixed, settings(result, fixed), strict=True))
+    road = physical.keywords_for(fixed, scales) if scales else {}
+    if "density_per_km" in road:
+        labels["vehicles"] += ", " + setting("density_per_km", road["density_per_km"], "/km")
+    if "jam_density_per_km" in road:
+        labels["beta0"] = setting("jam_density_per_km", road["jam_density_per_km"], "/km")
+    return ", ".join([*labels.values(), *settings(result, options)]) or "model not known"
 
 
 def title(ax: Axes, result: xr.Dataset, remark: str = "") -> None:
@@ -138,51 +165,68 @@ def legend(ax: Axes, **options: Any) -> None:
         ax.legend(**{"frameon": False, "fontsize": "small", **options})
 
 
-def swept(result: xr.Dataset, variable: str, needed: str, most: int) -> list[str]:
-    """The swept parameters, after checking that a figure can show them."""
-    solver = "fl.validate" if variable == "lna_error" else "fl.particles.simulate"
+def swept(
+    result: xr.Dataset, variables: Sequence[str], needed: str, most: int
+) -> tuple[xr.Dataset, list[str]]:
+    """The sweep in its usual shape, and its axes, after checking that a figure can show them."""
+    solver = "fl.validate" if "lna_error" in variables else "fl.particles.simulate"
     remedy = f"Pass what fl.sweep({solver}, model, {{'{needed}': [...]}}) returned."
-    results.require(result, [variable, needed], remedy)
-    names = list(map(str, result[variable].dims))
+    results.require(result, [*variables, needed], remedy)
+    result = shaping.restored(result, variables)
+    results.require(result, variables, remedy)
+    names = list(map(str, result[variables[0]].dims))
     if needed not in names:
-        raise InputError(f"This result has only one value of {needed}. {remedy}")
+        raise InputError(f"This result has only one value of {needed}.", remedy)
     others = [name for name in names if name != needed]
-    spare = [name for name in others if name not in selection.grid(result)] or others[most - 1 :]
+    spare = [name for name in others if name not in reading.axes(result)] or others[most - 1 :]
     if spare:
         raise InputError(
-            f"This result also varies along {', '.join(spare)}, which the figure cannot show. "
-            f"Select one value first, as in result.isel({{'{spare[0]}': 0}})."
+            f"This result also varies along {', '.join(spare)}, which the figure cannot show.",
+            f"Select one value first, as in result.isel({{'{spare[0]}': 0}}).",
         )
-    return names
+    if result[needed].dtype.kind not in "fiu" or result[needed].isnull().any():
+        raise InputError(f"This result's coordinate {needed} does not hold numbers.", remedy)
+    # Joined runs need labels, or their curves could not be told apart.
+    return result.assign_coords({name: result[name] for name in others}), names
 
 
-def require_one(result: xr.Dataset, variable: str, dims: Iterable[str], remedy: str) -> None:
-    """Refuse anything but the result of one model that has this variable, along these dims."""
-    results.require(result, [variable], remedy)
-    if lost := [dim for dim in dims if dim not in result.dims]:
+def require_one(
+    result: xr.Dataset, variables: str | Sequence[str], dims: Iterable[str], remedy: str
+) -> xr.Dataset:
+    """The result of one model, in its usual shape, if it has these variables along these dims."""
+    variables = [variables] if isinstance(variables, str) else variables
+    results.require(result, variables, remedy)
+    result = shaping.restored(result, variables)
+    results.require(result, variables, remedy)  # a user's variable of that name is not ours
+    if lost := [dim for dim in dims if dim not in result[variables[0]].dims]:
         raise InputError(
-            f"The figure needs the dimension {lost[0]!r}, which was selected away. Pass the "
-            "result with it; the figure's own keywords choose a lane, vehicle or replica."
+            f"The figure needs the dimension {lost[0]!r}, which was selected away.",
+            "Pass the result with it; the figure's own keywords choose a lane, vehicle or replica.",
         )
-    if names := selection.axes(result):
-        first = result[names[0]].values.tolist()[0]
+    if axes := reading.axes(result):
         raise InputError(
-            f"This result is a sweep over {', '.join(names)}, but the figure shows one model. "
-            f"Select it first, as in result.sel({names[0]}={first!r})."
+            f"This result holds several runs, along {', '.join(axes)}, but the figure shows one.",
+            f"Select it first, as in result.isel({{{axes[0]!r}: 0}}).",
         )
+    if not result[variables[0]].notnull().any():
+        raise InputError(
+            f"This result's {variables[0]} holds no numbers.",
+            "Mask less of it. If it is a point or level that failed, fl.report says why.",
+        )
+    return selection.trimmed(result)
 
 
 def pick(array: Labelled, **labels: Any) -> Labelled:
     """Select by label. None is the first, or the one that was selected already."""
     for dim, label in labels.items():
-        if label is None:
-            array = array.isel({dim: 0}, missing_dims="ignore")
-            continue
-        values = np.atleast_1d(array[dim] if dim in array.coords else [])
-        if label not in values.tolist():
-            allowed = f"from {values[0]} to {values[-1]}" if values.size else "left out here"
-            raise InputError(f"{dim} is {label!r}, but must be {allowed}.")
-        array = array.sel({dim: label}) if dim in array.dims else array
+        position = 0
+        if label is not None:
+            values = np.atleast_1d(array[dim] if dim in array.coords else []).tolist()
+            if label not in values:
+                allowed = f"from {min(values)} to {max(values)}" if values else "left out here"
+                raise InputError(f"{dim} is {label!r}, but must be {allowed}.")
+            position = values.index(label)
+        array = array.isel({dim: position}, missing_dims="ignore")
     return array
 
 

@@ -11,8 +11,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from ..model import PARAMETERS
-from ..results import selection
+from ..model import is_parameter
+from ..results import reading, selection
 from . import overlay, style
 from .curves import points
 
@@ -33,7 +33,7 @@ _MOST_PREDICTIONS = 200
 
 def against_axis(result: xr.Dataset, ax: Axes, name: str) -> None:
     """A variable against a sweep's longest axis, with a curve for each value of the others."""
-    axes = selection.axes(result) or [str(dim) for dim in result[name].dims[-1:]]
+    axes = reading.axes(result) or [str(dim) for dim in result[name].dims[-1:]]
     if not axes:  # a single number
         part = selection.measured(result, name)
         assert part is not None
@@ -42,6 +42,7 @@ def against_axis(result: xr.Dataset, ax: Axes, name: str) -> None:
         return
     along = max(axes, key=lambda dim: (result[dim].dtype.kind in "fi", result.sizes[dim]))
     others = {dim: result.sizes[dim] for dim in axes if dim != along}
+    result = result.assign_coords({dim: result[dim] for dim in axes})  # joined runs may have none
     if numeric := result[along].dtype.kind in "fi":
         result = result.sortby(along)
     x, places = _axis(ax, result, along), _typical(result, name, axes)
@@ -50,16 +51,18 @@ def against_axis(result: xr.Dataset, ax: Axes, name: str) -> None:
     curves = list(itertools.islice(np.ndindex(*others.values()), _MOST_CURVES))
     compared = name in ("slowdown", "velocity") and f"{name}_stderr" in result
     # Along a numerical option the theory would only flatten the convergence that is to be seen.
-    compared &= along in PARAMETERS and x.size * len(curves) <= _MOST_PREDICTIONS
+    compared &= is_parameter(reading.model_of(result), along)
+    compared &= x.size * len(curves) <= _MOST_PREDICTIONS
+    compared &= reading.known_model(result) is not None
 
     for index, place in enumerate(curves):
         where = dict(zip(others, place, strict=True))
         own, curve = result.isel(where), part.isel(where)
-        label = ", ".join(style.settings(own, {dim: selection.chosen(own)[dim] for dim in others}))
+        label = ", ".join(style.place(own, dim) for dim in others)
         line = "-" if numeric and not compared else "none"
-        points(
-            ax, x, curve.value, curve.error, index, label or "simulation" * compared, ls=line, lw=1
-        )
+        if compared and not label:
+            label = "simulation"
+        points(ax, x, curve.value, curve.error, index, label, ls=line, lw=1)
         if compared:
             theories = (overlay.theory_for(own.isel({along: i}), modes=0) for i in range(x.size))
             values = [float(theory.get(name, np.nan)) for theory in theories]
@@ -90,8 +93,9 @@ def _typical(result: xr.Dataset, name: str, axes: list[str]) -> dict[str, int]:
 
 
 def _axis(ax: Axes, result: xr.Dataset, along: str) -> np.ndarray:
-    values = result[along].values
-    ax.set_xlabel(style.label(result, style.named(along), along))
+    name = selection.typed_name(result, along)
+    values = result[name].values
+    ax.set_xlabel(style.axis_label(result, name))
     if values.dtype.kind not in "fi":
         ax.set_xticks(range(values.size), [str(value)[:24] for value in values], fontsize="small")
         ax.set_xlim(-0.5, values.size - 0.5)
@@ -123,7 +127,7 @@ def by_lane(result: xr.Dataset, ax: Axes, name: str) -> None:
         part = selection.measured(run, name)
         if part is None:
             continue
-        part = part.sel(lane=lanes) if "lane" in part.dims else part
+        part = part.reindex(lane=lanes) if "lane" in part.dims else part
         label, colour = style.METHODS[level]
         marks: dict[str, Any] = (
             {"fmt": style.MARKERS[level], "ms": 5, "capsize": 4}

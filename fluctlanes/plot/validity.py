@@ -14,6 +14,7 @@ from matplotlib.ticker import NullLocator
 
 from ..errors import InputError
 from ..model import Model
+from ..results import reading
 from . import style
 
 SCALED_RATE = r"scaled rate $y=8\pi\lambda\alpha/\beta$"
@@ -66,12 +67,13 @@ def validity_map(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     >>> run = fl.sweep(fl.validate, fl.Model(40), grid, methods=[], precision=0.02, seed=1)
     >>> ax = fl.plot.validity_map(run)
     """
-    names = style.swept(result, "lna_error", "rate", most=2)
+    result, names = style.swept(result, ["lna_error", "lna_error_stderr"], "rate", most=2)
+    reading.model_at(result)  # refuses runs whose models the coordinates do not give
     errors = result[["lna_error", "lna_error_stderr"]].sortby(names).transpose(*names)
     error = 100 * errors.lna_error.values
     m, scaled = np.zeros((2, *error.shape))
     for index in np.ndindex(error.shape):
-        model = style.model_at(errors.isel(dict(zip(names, index, strict=True))))
+        model = reading.model_at(errors.isel(dict(zip(names, index, strict=True))))
         m[index] = model.m
         scaled[index] = scaled_rate(model)
     if error.ndim < 2 or min(error.shape) < 2 or np.ptp(m) == 0 or not scaled.all():

@@ -6,9 +6,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .. import linear, results
+from .. import linear
 from ..errors import FluctlanesError
-from ..results import frequencies, selection, units
+from ..results import frequencies, reading, selection, units
+from ..results.variables import COMPLEX
 from . import overlay, style
 
 _LAGS = "Run predict, a simulator or validate with lags='auto'."
@@ -32,9 +33,7 @@ def time_correlation(
     >>> run = fl.theory.predict(fl.Model(), lags="auto")
     >>> ax = fl.plot.time_correlation(run, k=6)
     """
-    for name in ("time_correlation_real", "time_correlation_imag"):
-        style.require_one(result, name, ["lag"], _LAGS)
-    result = selection.trimmed(result)
+    result = style.require_one(result, COMPLEX["time_correlation"], ["lag"], _LAGS)
     if k is None and "k" in result.coords:
         k = result.k.values.flat[selection.longest_wave(result)].item()
     own = style.pick(result.time_correlation_real, lane=lane, k=k)
@@ -75,8 +74,8 @@ def dynamic_spectrum(
     """
     done = isinstance(result, xr.Dataset) and "dynamic_spectrum" in result
     name, along = ("dynamic_spectrum", "omega") if done else ("time_correlation_real", "lag")
-    style.require_one(result, name, ["k", along], _LAGS)
-    runs = selection.levels(style.pick(selection.trimmed(result), lane=lane))
+    result = style.require_one(result, name, ["k", along], _LAGS)
+    runs = selection.levels(style.pick(result, lane=lane))
     level = "particles" if "particles" in runs else next(iter(runs))
     waves = runs[level] if done else frequencies.dynamic_spectrum(runs[level])
     power = waves.dynamic_spectrum.transpose("omega", "k")
@@ -102,7 +101,7 @@ def dynamic_spectrum(
 def _dispersion_curves(ax: Axes, result: xr.Dataset, k: np.ndarray) -> None:
     """The least damped waves, one for each lane; any others die within a lane change."""
     try:
-        model = selection.model_at(result)
+        model = reading.model_at(result)
         linear.require_size(model)
     except FluctlanesError:
         return
@@ -135,11 +134,11 @@ def lane_covariance(result: xr.Dataset, ax: Axes | None = None, *, lane: int | N
     >>> ax = fl.plot.lane_covariance(fl.theory.predict(fl.Model(speed_step=0.2)))
     """
     remedy = "Pass the result of predict, the moments or a simulator with noise."
-    style.require_one(result, "lane_covariance", ["lane", "other_lane", "k"], remedy)
-    result = selection.trimmed(result).isel(time=-1, missing_dims="ignore")
+    result = style.require_one(result, "lane_covariance", ["lane", "other_lane", "k"], remedy)
+    result = result.isel(time=-1, missing_dims="ignore")
     pairs = overlay.lane_pairs(result.lane_covariance, lane)
     runs, ax = overlay.principal(overlay.with_theory(result)), style.axes(ax)
-    lanes = selection.chosen(result).get("lanes", results.model_of(result).lanes)
+    lanes = reading.fixed_parameters(result).get("lanes")
     whole = result.lane.size == result.other_lane.size == lanes  # a slice has no total
     for level, run in runs.items():
         for index, own in enumerate(pairs.values()):
@@ -149,7 +148,7 @@ def lane_covariance(result: xr.Dataset, ax: Axes | None = None, *, lane: int | N
             total = run.lane_covariance.sum(["lane", "other_lane"], skipna=False)
             part = xr.Dataset({"value": total, "error": 0 * total})
             overlay.draw(ax, part, level, color=style.colour(len(pairs)), label=None)
-    names = [*pairs, *["total density"] * whole]
+    names = [*pairs, "total density"] if whole else list(pairs)
     overlay.key(ax, {name: {"color": style.colour(i)} for i, name in enumerate(names)})
     overlay.level_key(ax, runs)
     ax.set_ylabel(r"covariance $\mathrm{Re}\langle\xi^I_k\,\bar\xi^J_k\rangle$")

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import json
-
 import xarray as xr
 
-from .. import checks, results
-from ..results import selection
+from .. import checks
+from ..results import reading, selection, shaping, texts
 from . import correlations, heading, single, sweep
 from .layout import Block, Report
 
@@ -20,7 +18,8 @@ def report(result: xr.Dataset, *, warnings: bool = True) -> Report:
     Parameters
     ----------
     result : xarray.Dataset
-        From any solver or :func:`sweep`; fresh, loaded, sliced or in physical units.
+        From any solver or :func:`sweep`; fresh, loaded, sliced, masked, joined or in physical
+        units.
     warnings : bool
         End with the warnings that the result recorded.
 
@@ -38,13 +37,12 @@ def report(result: xr.Dataset, *, warnings: bool = True) -> Report:
     0.1   0.6954332  0.0266934
     1     0.6520296  0.0700970
     """
-    results.require(result, [], selection.REMEDY)
-    result = selection.trimmed(result)
+    result = selection.trimmed(shaping.restored(result))
     blocks: list[Block] = [*heading.blocks(result)]
-    if "dynamic_spectrum" in result and not selection.axes(result):
-        blocks += correlations.lines(result)
-    elif selection.axes(result):
+    if reading.axes(result):
         blocks += sweep.blocks(result)
+    elif "dynamic_spectrum" in result:
+        blocks += correlations.lines(result)
     else:
         blocks += [*single.blocks(result), *correlations.blocks(result), *single.findings(result)]
     if checks.flag("warnings", warnings):
@@ -53,8 +51,29 @@ def report(result: xr.Dataset, *, warnings: bool = True) -> Report:
 
 
 def _notes(result: xr.Dataset) -> list[str]:
-    """One point of a sweep answers for itself alone."""
-    if {"point_warnings", "point_reason"} <= set(result) and not selection.axes(result):
-        notes = [result.point_reason.item(), *json.loads(result.point_warnings.item())]
-        return list(filter(None, notes))
-    return results.notes_of(result)
+    """The warnings that are known to be about this result."""
+    has_points = {"point_warnings", "point_reason"} <= set(result)
+    if has_points and not reading.axes(result):  # one point of a sweep answers for itself alone
+        notes = [result.point_reason.item(), *texts.listed(result.point_warnings.item())]
+        notes = list(filter(None, notes))
+    elif reading.is_joined(result):
+        notes = [f"Recorded for the first run: {note}" for note in reading.notes_of(result)]
+        notes += _points_with_notes(result) if has_points else []
+    elif reading.has_borrowed_attributes(result):
+        return _points_with_notes(result) if has_points else []
+    else:
+        notes = reading.notes_of(result)
+    has_details = texts.DETAILS in result.attrs or texts.POINT_DETAILS in result
+    if notes and reading.scales_of(result) and not has_details:
+        notes.append("These warnings were saved as text alone, so they count in the model's units.")
+    return notes
+
+
+def _points_with_notes(result: xr.Dataset) -> list[str]:
+    marked = (result.point_reason != "") | ~result.point_warnings.isin(["", "[]"])
+    if not marked.any():
+        return []
+    return [
+        f"{int(marked.sum())} of the {marked.size} points failed or have warnings. Report one "
+        "point to see its own."
+    ]

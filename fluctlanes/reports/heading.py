@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import math
+import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
 import xarray as xr
 
-from .. import results
-from ..model import PARAMETERS, RULES, keywords
-from ..results import selection, units
+from ..model import RULES, Model, physical
+from ..results import contents, reading, selection, units
 from .tables import label, scalar
 
 _OPTIONS = [
@@ -37,6 +36,22 @@ _SELECTED = [
     "speed",
     "omega",
 ]
+_SCALES = {"length_km": "a ring of {} km", "free_speed_kmh": "free speed {} km/h"}
+_IN_PHYSICAL_UNITS = {
+    "density_per_km": "density {} per km in a lane",
+    "jam_density_per_km": "jam density {} per km",
+    "changes_per_hour": "{} changes an hour to each neighbouring lane",
+    "look_ahead_m": "look-ahead {} m",
+}
+_IN_MODEL_UNITS = {
+    "rate": "lane changes at rate {}",
+    "m": "look-ahead m = {} (in gaps between vehicles)",
+    "alpha": "look-ahead alpha = {} (on a ring of 2 pi)",
+    "beta": "strength of slowing beta = {}",
+    "beta0": "strength of slowing for each vehicle beta0 = {}",
+}
+#: Either of a pair gives the other, once these parameters are known.
+_PAIRS = {("m", "alpha"): ("vehicles", "lanes"), ("beta", "beta0"): ("vehicles",)}
 _SOLVERS = {
     "validate": "the theory, tested against simulations",
     "theory": "the linear theory, which takes fluctuations to be small",
@@ -50,83 +65,100 @@ _SOLVERS = {
 
 
 def blocks(result: xr.Dataset) -> Iterator[str]:
-    yield "\n".join(filter(None, [_road(result), _run(result), _selected(result)]))
+    yield "\n".join(filter(None, [_road(result), _run(result), _selected(result), _doubts(result)]))
     yield _terms(result)
 
 
 def _road(result: xr.Dataset) -> str:
-    chosen = selection.chosen(result)
-    model = results.model_of(result).replace(**{k: chosen[k] for k in chosen if k in PARAMETERS})
-    varies = set(selection.grid(result)) - set(chosen)
-    fixed = {name: value for name, value in keywords(model).items() if name not in varies}
-    if not varies & {"vehicles", "lanes", "m", "alpha"}:
-        fixed |= {"m": model.m, "alpha": model.alpha}
-    if not varies & {"vehicles", "beta", "beta0"}:
-        fixed |= {"beta": model.beta, "beta0": model.beta0}
-    said: dict[str, Any] = {name: _value(result, name, value) for name, value in fixed.items()}
-    phrases = {"vehicles": "{} vehicles", "lanes": "{} lane" + "s" * (model.lanes > 1)}
-
-    if physical := units.of(result):
-        phrases = {"ring": "a ring of {:g} km", "free": "free speed {:g} km/h", **phrases}
-        said |= {"ring": physical.length_km, "free": physical.free_speed_kmh}
-        if {"vehicles", "lanes"} <= set(fixed):
-            said["density"] = model.vehicles / (model.lanes * physical.length_km)
-        if fixed.get("beta0"):
-            said["jam"] = 2 * math.pi / (model.beta0 * physical.length_km)
-        said["hourly"] = model.rate * units.factor(result, "rate") if "rate" in fixed else None
-        phrases |= {
-            "density": "density {:g} per km in a lane",
-            "jam": "jam density {:g} per km",
-            "hourly": "{:g} changes an hour to each neighbouring lane",
-            "alpha": "look-ahead {}",
-        }
+    fixed = _with_derived(reading.fixed_parameters(result))
+    scales = reading.scales_of(result)
+    phrases = {"vehicles": "{} vehicles", "lanes": "{} lanes"}
+    if fixed.get("lanes") == 1:
+        phrases["lanes"] = "{} lane"
+    if scales:
+        fixed |= physical.keywords_for(fixed, scales) | dataclasses.asdict(scales)
+        phrases = _SCALES | phrases | _IN_PHYSICAL_UNITS
     else:
-        phrases |= {
-            "rate": "lane changes at rate {}",
-            "m": "look-ahead m = {} (in gaps between vehicles)",
-            "alpha": "look-ahead alpha = {} (on a ring of 2 pi)",
-            "beta": "strength of slowing beta = {}",
-            "beta0": "strength of slowing for each vehicle beta0 = {}",
-        }
+        phrases |= _IN_MODEL_UNITS
         for first, second in (("m", "alpha"), ("beta", "beta0")):
-            if first in said:
+            if first in fixed:
                 del phrases[second]
     phrases["kernel"] = "kernel {}"
     for name, rule in RULES.items():
         phrases[name] = f"{name} = {{}} ({rule.help[0].lower()}{rule.help[1:].rstrip('.')})"
+    # With physical units, these two stand in where what they would be shown as is not known.
+    for name, physical_name in (("m", "look_ahead_m"), ("beta", "jam_density_per_km")):
+        if scales and physical_name not in fixed:
+            phrases[name] = _IN_MODEL_UNITS[name]
     parts = [
-        text.format(said[name]) for name, text in phrases.items() if said.get(name) is not None
+        text.format(_value(result, name, fixed[name]))
+        for name, text in phrases.items()
+        if name in fixed
     ]
-    return f"Road: {'; '.join(parts)}."
+    return f"Road: {'; '.join(parts) or 'not known'}."
+
+
+def _with_derived(fixed: dict[str, Any]) -> dict[str, Any]:
+    """The fixed parameters, with the other of each pair where that is fixed too."""
+    found = dict(fixed)
+    for pair, needed in _PAIRS.items():
+        held = [name for name in pair if name in fixed]
+        if held and all(name in fixed for name in needed):
+            model = Model(**{name: fixed[name] for name in (*needed, held[0])})
+            found |= {name: getattr(model, name) for name in pair}
+    return found
 
 
 def _value(result: xr.Dataset, name: str, value: Any) -> str:
-    if unit := units.suffix(result, name, " {}"):
+    unit = units.suffix(result, name, " {}")
+    if unit and isinstance(value, int | float):
         return label(value * units.factor(result, name)) + unit
     return label(value)
 
 
 def _run(result: xr.Dataset) -> str:
-    name, options = selection.solver(result), selection.options_at(result)
-    kind = name if name == "validate" else next(iter(selection.levels(result)))
+    solver = reading.solver_of(result)
+    kind = solver if solver == "validate" else next(iter(selection.levels(result)))
+    options = reading.known_options(result)
     settings = [
         f"{option} {_value(result, option, options[option])}"
         for option in _OPTIONS
-        if options.get(option) is not None and option not in selection.axes(result)
+        if options.get(option) is not None
     ]
-    text = "Run: " + "; ".join([_SOLVERS.get(kind, name), *settings]) + "."
-    if physical := units.of(result):
-        text += f" Options count time in units of {physical.seconds:.4g} s." * ("dt" in options)
+    text = "Run: " + "; ".join([_SOLVERS.get(kind, solver), *settings]) + "."
+    if "dt" in options and (scales := reading.scales_of(result)):
+        text += f" The model's unit of time is {scales.seconds:.4g} s."
     return text
 
 
+def _doubts(result: xr.Dataset) -> str:
+    """What the result no longer says of itself, since xarray keeps one run's attributes."""
+    remedy = "Give each parameter that differs between the runs as a coordinate."
+    if not reading.has_its_velocity(result):
+        return (
+            "The attributes are of another model, since they do not give this V*, as when runs "
+            f"are joined or averaged. So only what the coordinates say is shown. {remedy}"
+        )
+    if reading.is_joined(result):
+        return (
+            "xarray keeps the attributes of the first of the runs that it joins, so what is said "
+            f"above is known only of that one. {remedy}"
+        )
+    if reading.has_borrowed_attributes(result) and "point_options" not in result:
+        return (
+            "The attributes are of another run, which was joined to this one. This run's own "
+            "options and warnings were not kept."
+        )
+    return ""
+
+
 def _selected(result: xr.Dataset) -> str:
-    names = [name for name in _SELECTED if name in result.coords and not result[name].ndim]
+    own = contents.run_coordinates(result)
+    names = [name for name in _SELECTED if name in own and not result[name].ndim]
     parts = [
         f"{'level' if name == 'method' else name} {label(result[name].item())}"
         + units.suffix(result, name, " {}")
         for name in names
-        if name not in selection.grid(result)
     ]
     return f"Selected: {'; '.join(parts)}." if parts else ""
 
@@ -140,6 +172,6 @@ def _terms(result: xr.Dataset) -> str:
         parts.append(f"Evenly spaced in equal lanes, vehicles would drive at {star}{free}.")
         if {"slowdown", "lane_slowdown"} & set(result):
             parts.append("The slow-down is V* minus their mean velocity.")
-    if any(str(name).endswith("_stderr") for name in result):
+    if any(str(name).endswith("_stderr") for name in contents.quantities(result)):
         parts.append("Each +/- is one standard error.")
     return " ".join(parts)

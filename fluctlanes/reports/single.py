@@ -7,10 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from .. import linear, results
+from .. import linear, messages, results
 from ..errors import InputError
-from ..model import Model, road, rules
-from ..results import selection, units
+from ..model import road
+from ..results import reading, selection, texts, units
+from ..theory import limits
 from .layout import Block
 from .tables import Columns, column, few, number, scalar, tabulate
 
@@ -22,6 +23,8 @@ _LEVELS = {
     "particles": "the vehicles: truth",
     "correlated_moments": "gives only a spectrum",
 }
+# Any other status is the message of a failure. It is empty where `where` has masked it.
+_UNFINISHED = {"interrupted": "interrupted", "": ""}
 _REMARKS = {
     "slowdown_slow_limit": "With very rare lane changes, the slow-down would be exactly {}.",
     "slowdown_fast_limit": "With very frequent ones, it would be exactly {}.",
@@ -31,7 +34,7 @@ _REMARKS = {
 
 
 def blocks(result: xr.Dataset) -> Iterator[Block]:
-    validation = selection.solver(result) == "validate"
+    validation = reading.solver_of(result) == "validate"
     yield _levels(result) if validation else _lanes(result)
     yield "\n".join(filter(None, [_parts(result), _mean_field(result), _cutoff(result)]))
     if validation and "method" in result.dims:
@@ -46,19 +49,13 @@ def blocks(result: xr.Dataset) -> Iterator[Block]:
 
 
 def findings(result: xr.Dataset) -> Iterator[Block]:
-    if selection.solver(result) == "validate":
+    if reading.solver_of(result) == "validate":
         from ..validation import words
 
-        tolerance = selection.options_at(result).get("tolerance", results.DEFAULT_TOLERANCE)
-        yield words.summary(result, tolerance)
+        tolerance = reading.options_at(result).get("tolerance", results.DEFAULT_TOLERANCE)
+        found = words.findings(units.reverted(result), tolerance)
+        yield texts.written(found, reading.scales_of(result))
         yield _omissions(result) if "method" in result.dims else None
-
-
-def _model(result: xr.Dataset) -> Model | None:
-    try:
-        return selection.model_at(result)
-    except InputError:  # selected with drop=True
-        return None
 
 
 def speeds(result: xr.Dataset, when: str = "") -> Columns:
@@ -75,7 +72,7 @@ def _levels(result: xr.Dataset) -> Block:
     if "method" in result.dims and any(part is not None for part in columns.values()):
         status = result.status.values if "status" in result else ["ok"] * result.method.size
         notes = [
-            _LEVELS.get(level, "") if state == "ok" else state.partition(":")[0]
+            _LEVELS.get(level, "") if state == "ok" else _UNFINISHED.get(state, "failed")
             for level, state in zip(result.method.values, status, strict=True)
         ]
         if (
@@ -133,7 +130,7 @@ def _parts(result: xr.Dataset) -> str:
 
 
 def _mean_field(result: xr.Dataset) -> str:
-    model = _model(result)
+    model = reading.known_model(result)
     if "mean_field" not in selection.levels(result) or "velocity" not in result or not model:
         return ""
     flow = road.uniform_flow(model)
@@ -170,25 +167,21 @@ def _remarks(result: xr.Dataset) -> Iterator[str]:
 
 
 def _omissions(result: xr.Dataset) -> str:
-    solver, model, parts = selection.solver(result), _model(result), []
+    """Why some variables are missing. It follows from the model, so it holds for any selection."""
+    solver, model = reading.solver_of(result), reading.known_model(result)
     if model is None:
         return ""
-    if "left_out" in result.attrs and not units.of(result):  # it quotes the model's units
-        return result.attrs["left_out"]
-    if solver == "theory.predict" and "slowdown" in result and not road.of(model).plain:
-        parts.append(
-            "The exact slow-downs for very rare and very frequent lane changes are left out: "
-            f"they are not known for a road with {' and '.join(rules(model))}."
-        )
+    parts = []
     if solver == "validate" and "method" in result.dims:
         try:
             linear.comb.teeth(model)
-        except InputError as reason:
-            why = str(reason).partition(". ")[0].rstrip(".")  # its remedy is for another command
-            parts.append(f"The level correlated_moments is left out. {why}.")
+        except InputError as error:  # whose remedy is for another command
+            parts += ["The level correlated_moments is left out.", error.problem]
+    if solver in ("theory.predict", "validate") and "slowdown" in result:
+        parts += limits.left_out(model)
     if "correlated_moments" in selection.levels(result) and solver != "validate":
         parts.append("This theory gives no slow-down, because its sum over waves diverges.")
-    return " ".join(parts)
+    return texts.written(messages.join(*parts), reading.scales_of(result))
 
 
 def _spectrum(result: xr.Dataset) -> Block:
@@ -214,7 +207,7 @@ def _spectrum(result: xr.Dataset) -> Block:
 
 
 def _waves(result: xr.Dataset) -> Block:
-    if selection.solver(result) != "theory.dispersion":
+    if reading.solver_of(result) != "theory.dispersion":
         return None
     places = {"k": few(result.sizes.get("k", 1), 6), "lane_mode": slice(4)}
     columns = column(result, "growth rate", "growth_rate", **places)

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from ..results import selection, units
+from ..model import physical
+from ..results import contents, reading, selection, units
 from .layout import Block
 from .single import speeds
-from .tables import Columns, column, tabulate, texts
+from .tables import Columns, column, heading_of, tabulate, texts
 
 _DETAILS = {
     "time_correlation_real": "time correlation",
@@ -20,10 +21,7 @@ _DETAILS = {
 
 
 def blocks(result: xr.Dataset) -> Iterator[Block]:
-    columns: Columns = {}
-    if "density_per_km" in result.coords:
-        columns["density (1/km)"] = texts(result.density_per_km, "g")
-    columns |= _numbers(result) | column(result, "verdict", "verdict")
+    columns = _other_labels(result) | _numbers(result) | column(result, "verdict", "verdict")
     if "point_status" in result and (result.point_status != "ok").any():
         columns |= column(result, "status", "point_status")
     caption = ""
@@ -38,14 +36,28 @@ def blocks(result: xr.Dataset) -> Iterator[Block]:
         yield f"Each point also holds its {', '.join(held)}. Report one point to see them."
 
 
+def _other_labels(result: xr.Dataset) -> Columns:
+    """The parameters and options that vary along the axes, other than those that label the rows."""
+    axes = reading.axes(result)
+    shown = {*axes, *(selection.typed_name(result, axis) for axis in axes)}
+    columns: Columns = {}
+    if selection.typed_name(result, "vehicles") != "vehicles" and "vehicles" in axes:
+        shown.remove("vehicles")  # their number says how far the ring is from a long one
+    for name in [*contents.setting_coordinates(result), *physical.KEYWORDS]:
+        if name in result.coords and name not in shown and result[name].ndim:
+            form = "g" if result[name].dtype.kind == "f" else ""
+            columns[heading_of(result, name)] = texts(result[name], form)
+    return columns
+
+
 def _numbers(result: xr.Dataset) -> Columns:
     """The few numbers that sum up each point."""
     when = ""
     columns: Columns = {}
-    if selection.solver(result) == "moments.evolve" and "time" in result.dims:
+    if reading.solver_of(result) == "moments.evolve" and "time" in result.dims:
         result = result.sel(time=result.time.max())
         when = f" at time {float(result.time):g}{units.suffix(result, 'time', ' {}')}"
-    if selection.solver(result) == "validate":
+    if reading.solver_of(result) == "validate":
         runs = selection.levels(result)
         for level in [level for level in ("theory", "particles") if level in runs] or runs:
             columns |= column(runs[level], f"slow-down, {level}", "slowdown")

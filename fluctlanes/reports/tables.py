@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..results import selection, units
+from ..results import reading, selection, units
 from .layout import Table
 
 Columns = dict[str, xr.Dataset | None]  # heading -> what `selection.measured` gives
@@ -44,6 +44,13 @@ def column(result: xr.Dataset, heading: str, name: str, **places: Any) -> Column
     return {heading + units.suffix(result, name): selection.measured(result, name, **places)}
 
 
+def heading_of(result: xr.Dataset, name: str) -> str:
+    """The heading of a coordinate's column."""
+    if name == "method" and reading.solver_of(result) == "validate":
+        return "level"
+    return name + selection.coordinate_unit(result, name, " ({})")
+
+
 def texts(values: xr.DataArray, form: str) -> xr.Dataset:
     """A column of numbers in a format of its own."""
     written = np.reshape([format(value, form) for value in values.values.flat], values.shape)
@@ -65,15 +72,19 @@ def tabulate(
     present = {heading: part for heading, part in columns.items() if part is not None}
     if not present:
         return None
-    labels = {str(dim): part[dim].values for part in present.values() for dim in part.value.dims}
+    labels = {
+        str(dim): part[selection.typed_name(result, str(dim))]
+        for part in present.values()
+        for dim in part.value.dims
+    }
     sizes = {dim: values.size for dim, values in labels.items()}
     arrays = [
         [part[name].variable.set_dims(sizes).values for name in part] for part in present.values()
     ]
-    renamed = {"method": "level"} if selection.solver(result) == "validate" else {}
-    rows = [[renamed.get(dim, dim) + units.suffix(result, dim) for dim in sizes] + list(present)]
+    rows = [[*(heading_of(result, str(values.name)) for values in labels.values()), *present]]
+    ticks = [values.values for values in labels.values()]
     for index in itertools.islice(np.ndindex(*sizes.values()), _MOST_ROWS):
-        row = [label(values[i]) for values, i in zip(labels.values(), index, strict=True)]
+        row = [label(values[i]) for values, i in zip(ticks, index, strict=True)]
         for value, *error in arrays:
             row.append(number(value[index], error[0][index]) if error else str(value[index]) or "-")
         rows.append(row)

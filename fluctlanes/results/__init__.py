@@ -1,5 +1,6 @@
 """Result Datasets: their variables, how one is built and read back, their units and files."""
 
+from .attributes import messages_in, model_of, notes_of, options_of, require
 from .building import (
     Variables,
     dataset,
@@ -10,7 +11,8 @@ from .building import (
     velocity_errors,
 )
 from .grids import default_modes, reported_modes
-from .reading import model_of, notes_of, options_of, require
+from .inputs import in_model_units
+from .texts import record
 
 #: The relative error of the theory that `validate` counts as holding, unless it is told another.
 DEFAULT_TOLERANCE = 0.05
@@ -20,12 +22,15 @@ __all__ = [
     "Variables",
     "dataset",
     "default_modes",
+    "in_model_units",
     "labelled",
+    "messages_in",
     "model_of",
     "notes_of",
     "options_of",
     "predicted_velocities",
     "quietly",
+    "record",
     "reported_modes",
     "require",
     "velocities",

@@ -15,9 +15,11 @@ from numpy.typing import ArrayLike
 
 from .. import linear
 from ..errors import AccuracyWarning
-from ..messages import Message, kind_of, parts_of
-from ..model import Model, keywords, road
+from ..messages import Message, join
+from ..model import Model, departures, keywords, road
+from ..model.parameters import scales_of
 from ..version import FORMAT_VERSION, VERSION
+from . import texts
 from .variables import COMPLEX, VARIABLES
 
 Variables = dict[str, Any]  # name -> scalar, or (dimensions, array)
@@ -95,8 +97,12 @@ def dataset(
     coords: Mapping[str, Any] | None = None,
     notes: Iterable[str] = (),
     complete: bool = True,
+    left_out: Iterable[str] = (),
 ) -> xr.Dataset:
-    """Label the variables, record how they were made, and issue each note as a warning."""
+    """Label the variables, record how they were made, and issue each note as a warning.
+
+    `left_out` says why some variables have no meaning for this model.
+    """
     star = linear.equispaced_velocity(model)
     sizes = {
         dim: size
@@ -119,7 +125,7 @@ def dataset(
     if slowest < 0:
         remedy = f"Keep beta below about {2 * np.pi * model.lanes:.3g}."
         if not road.of(model).plain:
-            remedy = f"Lower it, or go easier on {road.departures(model)}."
+            remedy = Message("Lower it, or go easier on {rules}.", rules=departures(model))
         notes.append(
             Message(
                 "Traffic runs backwards (velocity {slowest:.3g|velocity}): beta = {beta:g} is too "
@@ -132,9 +138,13 @@ def dataset(
         )
     notes = list(dict.fromkeys(notes))
     result.attrs = attributes(solver, model, options, notes, complete)
+    if "status" in variables:  # whose messages are plain text in the Dataset
+        result.attrs[texts.DETAILS] = texts.details([*notes, *variables["status"][1]])
+    if reasons := list(dict.fromkeys(left_out)):
+        texts.record(result, left_out=join(*reasons))
     if not _QUIET.get():
         for note in notes:
-            warnings.warn(note, AccuracyWarning, stacklevel=3)
+            warnings.warn(texts.written(note, scales_of(model)), AccuracyWarning, stacklevel=3)
     return result
 
 
@@ -165,8 +175,6 @@ def attributes(
 
 
 def warning_attributes(notes: list[str]) -> dict[str, str]:
-    """The warnings as text; and as data, those that have a kind or a number with a unit."""
-    details = [(kind_of(note), parts_of(note)) for note in notes if isinstance(note, Message)]
-    return {"warnings": json.dumps(notes)} | (
-        {"warning_details": json.dumps(details)} if details else {}
-    )
+    """The warnings as text and, if there are any, their details."""
+    details = {texts.DETAILS: texts.details(notes)} if notes else {}
+    return {"warnings": json.dumps(notes)} | details

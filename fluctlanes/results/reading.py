@@ -1,53 +1,230 @@
-"""Reads back what a result records of itself."""
+"""What a result is of: its model, its options, its units and what has been selected from it.
+
+The result may be a sweep, a slice, or several that xarray has joined. Reports, figures, tables,
+conversions and continued runs all read it here, by these rules:
+
+- A coordinate that is named after a parameter or option outranks the attributes, which xarray
+  may have copied from another run. The name may be a physical one, such as `density_per_km`.
+- A parameter that was swept, but whose coordinate has gone, is not known.
+- V* follows from the model alone. If the result's is not that of the model so found, then the
+  attributes are another model's, and only the coordinates are known.
+"""
 
 from __future__ import annotations
 
+import contextlib
 import json
-from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
+from .. import linear
 from ..errors import InputError
-from ..messages import Message, Quantity
-from ..model import Model
+from ..model import Model, is_parameter, keywords, parameter_names, physical
+from ..model.parameters import ALTERNATIVE
+from ..model.scales import Scales, in_unit
+from . import contents
+from .attributes import grid_of, model_of, notes_of, options_of, require, scales_of, solver_of
+
+__all__ = ["grid_of", "model_of", "notes_of", "options_of", "require", "scales_of", "solver_of"]
+
+REMEDY = "Pass what a solver, fl.sweep or fl.load returned."
+# V* changes with each of these, so a stale value of one does not go unnoticed.
+_SHOWN_BY_VELOCITY = ("vehicles", "beta0", "alpha")
+# V* is compared to this share of the free speed, so that a result rounded to 3 places passes.
+_VELOCITY_TOLERANCE = 1e-3
+# Of a large sweep, only so many points are compared, since each needs a model to be made.
+_MOST_COMPARED = 16
 
 
-def _recorded(result: xr.Dataset, name: str) -> Any:
-    try:
-        return json.loads(result.attrs[name])
-    except (AttributeError, KeyError, TypeError, ValueError):
+def axes(result: xr.Dataset) -> list[str]:
+    """The dimensions along which the result holds several runs: swept, or joined by xarray."""
+    swept = [name for name in grid_of(result) if name in result.dims]
+    own = contents.run_dims(result)
+    dims = (dim for name in contents.quantities(result) for dim in result.variables[name].dims)
+    return list(dict.fromkeys([*swept, *(str(dim) for dim in dims if dim not in own)]))
+
+
+def settings(result: xr.Dataset, scales: Scales | None = None) -> dict[str, xr.Variable | None]:
+    """The parameters and options that coordinates give, in the model's units.
+
+    Each is None if it cannot be read, or if it was swept and its coordinate has gone. `scales`
+    stand in for the result's, if it has none.
+    """
+    scales = scales_of(result) or scales
+    found: dict[str, xr.Variable | None] = {}
+    for name in contents.setting_coordinates(result):
+        found[name] = None
+        with contextlib.suppress(InputError):
+            found[name] = _in_model_units(result, name, scales)
+    lanes = found.get("lanes", model_of(result).lanes)
+    for keyword, (name, unit, _) in physical.KEYWORDS.items():
+        if keyword not in result.coords or physical.rival(keyword, found):
+            continue
+        if result[keyword].dtype.kind in "fiu" and scales and lanes is not None:
+            given = result[keyword].variable.to_base_variable()
+            given = xr.Variable(given.dims, in_unit(keyword, given, unit))
+            with np.errstate(divide="ignore"):
+                found[name] = physical.to_model(keyword, given, scales, lanes)
+        elif name not in _SHOWN_BY_VELOCITY:
+            found[name] = None
+    return dict.fromkeys(grid_of(result)) | found
+
+
+def _in_model_units(result: xr.Dataset, name: str, scales: Scales | None) -> xr.Variable:
+    variable = result.variables[name].to_base_variable()
+    if variable.dtype.kind not in "fiu":
+        return variable
+    scale = contents.scale_of(result, name, scales)
+    return variable if scale == 1 else variable / scale
+
+
+def chosen(result: xr.Dataset) -> dict[str, Any]:
+    """The parameters and options to which a coordinate gives one value, in the model's units."""
+    given = settings(result).items()
+    return {
+        name: value.values.item() for name, value in given if value is not None and not value.ndim
+    }
+
+
+def options_at(result: xr.Dataset) -> dict[str, Any]:
+    """The solver's options; for one point of a sweep, as that point resolved them."""
+    model = model_of(result)
+    options = {k: v for k, v in options_of(result).items() if k not in ("solver", "grid")}
+    options |= {name: v for name, v in chosen(result).items() if not is_parameter(model, name)}
+    if "point_options" in result and not result.point_options.ndim:
+        with contextlib.suppress(TypeError, ValueError):  # a point that `where` has masked
+            options |= json.loads(result.point_options.item())
+    return options
+
+
+def model_at(result: xr.Dataset) -> Model:
+    """The result's model. Where a parameter still varies, it has the recorded value."""
+    recorded, given = model_of(result), settings(result)
+    for name, value in given.items():
+        if value is None and is_parameter(recorded, name):
+            raise InputError(
+                f"This result has lost its value of {name}.",
+                "Select it without drop=True, and keep its coordinate's name. If that is in "
+                "physical units, convert the result with fl.Units(...).convert.",
+            )
+    model = _changed(recorded, chosen(result))
+    if not has_its_velocity(result):
         raise InputError(
-            f"This {type(result).__name__} has no readable {name!r} attribute. "
-            "Pass a Dataset as a fluctlanes solver or fl.load returned it."
-        ) from None
-
-
-def model_of(result: xr.Dataset) -> Model:
-    return Model().replace(**_recorded(result, "model"))
-
-
-def options_of(result: xr.Dataset) -> dict[str, Any]:
-    return _recorded(result, "options")
-
-
-def notes_of(result: xr.Dataset) -> list[str]:
-    """The warnings that the result recorded, with their kinds and quantities where it has those."""
-    texts = _recorded(result, "warnings")
-    details = _recorded(result, "warning_details") if "warning_details" in result.attrs else []
-    known = {}
-    for kind, parts in details:
-        message = Message.from_parts(
-            (p if isinstance(p, str) else Quantity(*p) for p in parts), kind
+            "This result's equispaced_velocity is not that of the model in its attributes, as "
+            "when runs of different models are joined or averaged.",
+            "Give each parameter that differs as a coordinate, as in result.assign_coords(m=4), "
+            "and select one value of it.",
         )
-        known[str(message)] = message
-    return [known.get(text, text) for text in texts]
+    return model
 
 
-def require(result: xr.Dataset, names: Iterable[str], remedy: str) -> None:
-    """Refuse a result that lacks one of these variables."""
-    if not isinstance(result, xr.Dataset):
-        raise InputError(f"Expected a result Dataset, not {type(result).__name__}. {remedy}")
-    for name in names:
-        if name not in result.variables:
-            raise InputError(f"This result has no {name!r}. {remedy}")
+def known_model(result: xr.Dataset) -> Model | None:
+    """The same as `model_at`, or None where the result no longer says."""
+    try:
+        return model_at(result)
+    except InputError:
+        return None
+
+
+def fixed_parameters(result: xr.Dataset) -> dict[str, Any]:
+    """The parameters that are known, and the same all through the result, as a model's keywords."""
+    recorded, selected = model_of(result), chosen(result)
+    model = recorded
+    usable: dict[str, Any] = {}
+    for name in (name for name in selected if is_parameter(recorded, name)):
+        with contextlib.suppress(InputError):  # a user's coordinate may hold anything
+            model = _changed(recorded, usable | {name: selected[name]})
+            usable[name] = selected[name]
+    fixed = keywords(model) if has_its_velocity(result) else {}
+    for name in settings(result).keys() - usable.keys():
+        fixed.pop(name, None)
+        if ALTERNATIVE.get(name) not in usable:
+            fixed.pop(ALTERNATIVE.get(name, name), None)
+    fixed |= {name: getattr(model, name) for name in usable}
+    return {name: fixed[name] for name in parameter_names(model) if name in fixed}
+
+
+def known_options(result: xr.Dataset) -> dict[str, Any]:
+    """The options that are known, and the same all through the result."""
+    options, selected = options_at(result), chosen(result)
+    if "point_options" in result and not result.point_options.ndim:
+        return options
+    if has_borrowed_attributes(result):
+        return {name: value for name, value in options.items() if name in selected}
+    others = settings(result).keys() - selected.keys()
+    return {name: value for name, value in options.items() if name not in others}
+
+
+def is_joined(result: xr.Dataset) -> bool:
+    """Whether the result holds runs that its attributes do not tell of."""
+    grid, given = grid_of(result), settings(result)
+    for axis in axes(result):
+        labels = given.get(axis)
+        if axis not in grid or labels is None or labels.size > len(grid[axis]):
+            return True
+        if not _are_among(labels.values, grid[axis]):
+            return True
+    return False
+
+
+def has_borrowed_attributes(result: xr.Dataset) -> bool:
+    """Whether the attributes are plainly another run's, so that its seed and warnings are too."""
+    selected, grid, options = chosen(result), grid_of(result), options_of(result)
+    try:
+        model = _changed(model_of(result), {k: v for k, v in selected.items() if k in grid})
+    except InputError:
+        return True
+    for name, value in selected.items():
+        recorded = getattr(model, name) if is_parameter(model, name) else options.get(name, value)
+        if not _are_among(value, grid.get(name, [recorded])):
+            return True
+    return not has_its_velocity(result)
+
+
+def _are_among(values: Any, recorded: list[Any]) -> bool:
+    """To 10 digits, since a conversion rounds. A longer seed keeps all of its own."""
+
+    def key(value: Any) -> str:
+        is_real = isinstance(value, int | float) and abs(value) < 1e10
+        return f"{value:.10g}" if is_real else str(value)
+
+    return set(map(key, np.ravel(values).tolist())) <= set(map(key, recorded))
+
+
+def _changed(model: Model, values: dict[str, Any]) -> Model:
+    """The model with those of the values that are parameters. Of a pair, the one held counts."""
+    held = keywords(model)
+    changes = {
+        name: value
+        for name, value in values.items()
+        if is_parameter(model, name) and (name in held or ALTERNATIVE.get(name) not in values)
+    }
+    return model.replace(**changes)
+
+
+def has_its_velocity(result: xr.Dataset) -> bool:
+    """False if V* shows that the attributes and coordinates do not give the result's model."""
+    recorded, name = model_of(result), "equispaced_velocity"
+    given = {key: value for key, value in settings(result).items() if is_parameter(recorded, key)}
+    known = {key: value for key, value in given.items() if value is not None}
+    if name not in result or len(known) < len(given):
+        return True
+    try:
+        known[name] = _in_model_units(result, name, scales_of(result))
+    except InputError:
+        return True
+    sizes = {dim: size for variable in known.values() for dim, size in variable.sizes.items()}
+    columns = {key: variable.set_dims(sizes).values.ravel() for key, variable in known.items()}
+    velocities = columns.pop(name).astype(float)
+    places = np.flatnonzero(np.isfinite(velocities))
+    if places.size > _MOST_COMPARED:
+        places = places[np.linspace(0, places.size - 1, _MOST_COMPARED).astype(int)]
+    for place in places:
+        with contextlib.suppress(InputError):  # `model_at` says what is wrong with the values
+            model = _changed(recorded, {key: column[place] for key, column in columns.items()})
+            expected = linear.equispaced_velocity(model)
+            if abs(velocities[place] - expected) > _VELOCITY_TOLERANCE * max(1, abs(expected)):
+                return False
+    return True

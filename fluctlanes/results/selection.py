@@ -1,79 +1,67 @@
-"""Reads a result that may be a sweep, one point of a sweep, or any other slice."""
+"""The parts of a result that reports and figures show: its levels, labels and numbers."""
 
 from __future__ import annotations
 
-import json
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ..errors import InputError
-from ..model import PARAMETERS, RULES, Model, rules
-from . import reading, units
+from ..model import RULES, physical, rules
+from ..model.scales import label_of
+from . import contents, conversion, reading, units
+from .reading import axes, model_at, options_at
 
-REMEDY = "Pass what a solver, fl.sweep or fl.load returned."
+__all__ = ["axes", "model_at", "options_at"]
 
-
-def solver(result: xr.Dataset) -> str:
-    """The function that made the numbers, also in a sweep."""
-    return reading.options_of(result).get("solver", result.attrs.get("solver", ""))
-
-
-def grid(result: xr.Dataset) -> list[str]:
-    """All that was swept, including what has since been selected."""
-    return list(reading.options_of(result).get("grid", ()))
-
-
-def axes(result: xr.Dataset) -> list[str]:
-    """What the result is still swept over."""
-    return [name for name in grid(result) if name in result.dims]
-
-
-def chosen(result: xr.Dataset) -> dict[str, Any]:
-    """The values selected from a sweep's axes, in the model's units."""
-    values = {}
-    for name in grid(result):
-        if name in result.coords and not result[name].ndim:
-            value, factor = result[name].item(), units.factor(result, name)
-            values[name] = value if factor == 1 else value / factor
-    return values
-
-
-def model_at(result: xr.Dataset) -> Model:
-    """The result's model, with the values selected from a sweep."""
-    for name in grid(result):
-        if name in PARAMETERS and name not in result.coords:
-            raise InputError(
-                f"This result has lost its value of {name}. Select it without drop=True."
-            )
-    changes = {name: value for name, value in chosen(result).items() if name in PARAMETERS}
-    return reading.model_of(result).replace(**changes)
+#: The levels of description that a single solver can give.
+_LEVELS = (
+    "theory",
+    "moments",
+    "correlated_moments",
+    "linear_sde",
+    "nonlinear_sde",
+    "mean_field",
+    "particles",
+)
 
 
 def leaves_plain_road(result: xr.Dataset) -> bool:
     """Whether some point may be off the paper's road, so that uniform flow is slowed too."""
-    return bool(set(grid(result)) & set(RULES)) or bool(rules(reading.model_of(result)))
+    return bool(set(reading.settings(result)) & set(RULES) or rules(reading.model_of(result)))
 
 
-def options_at(result: xr.Dataset) -> dict[str, Any]:
-    """The solver's options; for one point of a sweep, as that point resolved them."""
-    options = {k: v for k, v in reading.options_of(result).items() if k not in ("solver", "grid")}
-    options |= {name: value for name, value in chosen(result).items() if name not in PARAMETERS}
-    if "point_options" in result and not result.point_options.ndim:
-        options |= json.loads(result.point_options.item())
-    return options
+def typed_name(result: xr.Dataset, name: str) -> str:
+    """The coordinate to show for an axis: the one under its physical name, if there is one."""
+    for keyword, row in physical.KEYWORDS.items():
+        if row.sets == name and keyword in result.coords and name in result.coords:
+            same_shape = result[keyword].dims == result[name].dims
+            if same_shape and not conversion.is_added(result[keyword].attrs):
+                return keyword
+    return name
+
+
+def coordinate_unit(result: xr.Dataset, name: str, pattern: str) -> str:
+    """Like `units.suffix`, for a coordinate that may be the user's, and have a unit of its own."""
+    if name in physical.KEYWORDS or name not in result.coords:
+        return ""  # a physical name says its unit
+    label = label_of(result[name])
+    if label == "1" and name in contents.numbers(result):
+        return units.suffix(result, name, pattern)
+    return "" if label == "1" else pattern.format(label)
 
 
 def trimmed(result: xr.Dataset) -> xr.Dataset:
-    """One point of a sweep, without the NaN that pads its lanes, modes, lags and bins."""
-    if not grid(result) or axes(result):
+    """One run, without the NaN that pads or masks its lanes, modes, lags and bins."""
+    if axes(result):
         return result
-    for dim in [dim for dim in result.dims if dim != "method"]:
-        held = [v.notnull().any(set(v.dims) - {dim}) for v in result.values() if dim in v.dims]
-        if np.any(held):
-            result = result.isel({dim: np.any(held, 0)})
-    return result
+    variables = [result.variables[name] for name in contents.quantities(result)]
+    kept = {}
+    for dim in set(result.dims) - {"method"}:
+        held = [v.notnull().any(set(v.dims) - {dim}) for v in variables if dim in v.dims]
+        if np.any(held) and not np.any(held, 0).all():
+            kept[dim] = np.any(held, 0)
+    return result.isel(kept)
 
 
 def longest_wave(result: xr.Dataset) -> int:
@@ -83,11 +71,14 @@ def longest_wave(result: xr.Dataset) -> int:
 
 def levels(result: xr.Dataset) -> dict[str, xr.Dataset]:
     """The result by level of description: each of a validation's, or a solver's only one."""
-    name = solver(result)
+    name = reading.solver_of(result)
     if name == "validate":
         if "method" in result.dims:
             return {str(m): result.isel({"method": i}) for i, m in enumerate(result.method.values)}
         return {result.method.item() if "method" in result.coords else "selected": result}
+    for label in ("level", "solver", "method"):  # by which runs of several solvers were joined
+        if label in result.coords and str(result[label].values) in _LEVELS:
+            return {str(result[label].values): result}
     options, level = options_at(result), name.partition(".")[0]
     if level == "spde":
         level = "linear_sde" if options.get("linear") else "nonlinear_sde"

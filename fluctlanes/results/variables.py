@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..model import RULES
+from ..model.parameters import PARAMETER_UNITS
 
 
 class Variable(NamedTuple):
@@ -94,7 +94,7 @@ COMPARED = {
         "predicted pair correlation minus the particles'"),
 }
 
-#: The frames of `save_every`. A run's first and last are the same with initial_ or final_ in front.
+#: The frames of `save_every`.
 FRAMES = {
     "position": _row("replica time vehicle", "m", "position of each vehicle on the ring"),
     "vehicle_lane": _row("replica time vehicle", "1", "lane of each vehicle"),
@@ -109,9 +109,64 @@ FRAMES = {
     "mode_imag": _row("replica time lane k", "1/km",
         "imaginary part of the Fourier coefficient of the lane density"),
 }
+
+#: Where a run ended, and where it began if that was given.
+ENDS = {
+    "final_position": _row("replica vehicle", "m", "position of each vehicle at the end"),
+    "final_lane": _row("replica vehicle", "1", "lane of each vehicle at the end"),
+    "final_state": _row("replica vehicle", "1", "state of each vehicle at the end"),
+    "final_density": _row("replica lane x", "1/km", "lane density at the end"),
+    "final_state_density": _row("replica state x", "1/km", "density of each state at the end"),
+    "initial_position": _row("start vehicle", "m", "position of each vehicle at the start"),
+    "initial_lane": _row("start vehicle", "1", "state of each vehicle at the start"),
+    "initial_density": _row("start lane point", "1/km", "density at the start"),
+}
 # fmt: on
 
-VARIABLES = MEASURED | SPECIAL | COMPARED | FRAMES
+VARIABLES = MEASURED | SPECIAL | COMPARED | FRAMES | ENDS
+
+#: What depends on the model alone, and so is given once for all methods and times.
+OF_THE_MODEL = (
+    "equispaced_velocity",
+    "uniform_slowdown",
+    "slowdown_slow_limit",
+    "slowdown_fast_limit",
+)
+
+#: What a sweep records of each point.
+POINT_RECORDS = (
+    "point_status",
+    "point_reason",
+    "point_options",
+    "point_warnings",
+    "point_warning_details",
+    "point_seed",
+    "point_runs",
+)
+
+#: The dimensions that one run can have.
+DIMENSIONS = tuple(dict.fromkeys(dim for row in VARIABLES.values() for dim in row.dims))
+
+#: The other coordinates of a run, and the dimension that each belongs to.
+EDGES_AND_ALIASES = {
+    **dict.fromkeys(("distance_low", "distance_high"), "distance"),
+    **dict.fromkeys(("speed_low", "speed_high"), "speed"),
+    "partner": "shift",
+    "level": "method",
+}
+
+#: The solvers' options that are one number, and so can be swept.
+NUMERICAL_OPTIONS = (
+    "dt",
+    "duration",
+    "burn_in",
+    "save_every",
+    "modes",
+    "cutoff",
+    "replicas",
+    "precision",
+    "tolerance",
+)
 
 #: Each complex quantity, and the variables that hold its real and imaginary parts.
 COMPLEX = {
@@ -120,20 +175,28 @@ COMPLEX = {
     "mode_covariance": ("mode_covariance_real", "mode_covariance_imag"),
 }
 
-#: The units of coordinates, parameters and options. Those that are not listed are pure numbers.
-_OTHER_UNITS = {
-    **dict.fromkeys(("time", "lag", "dt", "duration", "burn_in", "save_every"), "s"),
-    **dict.fromkeys(("alpha", "x", "distance", "distance_low", "distance_high"), "m"),
-    **dict.fromkeys(("speed", "speed_low", "speed_high"), "km/h"),
+#: The units of parameters and options. Those that are not listed are pure numbers.
+SETTING_UNITS = {
+    **PARAMETER_UNITS,
+    **dict.fromkeys(("dt", "duration", "burn_in", "save_every", "times", "lags"), "s"),
+    "distances": "m",
+    "speeds": "km/h",
+}
+_COORDINATE_UNITS = {
+    "time": "s",
+    "lag": "s",
+    "x": "m",
+    "distance": "m",
+    "speed": "km/h",
     "omega": "rad/s",
-    "rate": "1/h",
-    **{name: rule.unit for name, rule in RULES.items()},
 }
 
 
 def unit_of(name: str) -> str:
     """The physical unit of a variable, coordinate, parameter or option."""
-    quantity = name.removesuffix("_stderr").removeprefix("final_").removeprefix("initial_")
+    quantity = name.removesuffix("_stderr")
     if quantity in VARIABLES:
         return VARIABLES[quantity].unit
-    return _OTHER_UNITS.get(quantity, "1")
+    if name in SETTING_UNITS:
+        return SETTING_UNITS[name]
+    return _COORDINATE_UNITS.get(EDGES_AND_ALIASES.get(name, name), "1")

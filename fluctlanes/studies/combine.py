@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -11,6 +10,8 @@ import numpy as np
 import xarray as xr
 
 from .. import checks, results
+from ..messages import join
+from ..results import texts
 from .points import Axes, Failure, Outcome, Point
 
 _MOST_NOTES = 5
@@ -124,20 +125,30 @@ def records(grid: Axes, points: Sequence[Point], outcomes: Sequence[Outcome]) ->
     """How each point went, and all that is needed to run it again by itself."""
     columns: dict[str, list[Any]] = {}
     for point, outcome in zip(points, outcomes, strict=True):
-        if isinstance(outcome, Failure):
-            row = (_STATUS.get(outcome.kind, outcome.kind), outcome.reason, "{}", "[]")
-        else:
-            row = ("ok", "", outcome.attrs["options"], outcome.attrs["warnings"])
-        record: dict[str, Any] = dict(
-            zip(("status", "reason", "options", "warnings"), row, strict=True)
-        )
-        if point.seed is not None:
-            record["seed"] = np.int64(point.seed)
-        if point.solver == "validate":
-            record["runs"] = "{}" if isinstance(outcome, Failure) else outcome.attrs["runs"]
-        for name, value in record.items():
-            columns.setdefault(f"point_{name}", []).append(value)
+        for name, value in _record(point, outcome).items():
+            columns.setdefault(name, []).append(value)
     return {name: (tuple(grid), np.reshape(v, _shape(grid))) for name, v in columns.items()}
+
+
+def _record(point: Point, outcome: Outcome) -> dict[str, Any]:
+    if isinstance(outcome, Failure):
+        status, reason = _STATUS.get(outcome.kind, outcome.kind), outcome.reason
+        attributes = {texts.DETAILS: texts.details([reason])}
+    else:
+        status, reason = "ok", ""
+        attributes = outcome.attrs
+    record: dict[str, Any] = {
+        "point_status": status,
+        "point_reason": str(reason),
+        "point_options": attributes.get("options", "{}"),
+        "point_warnings": attributes.get("warnings", "[]"),
+        texts.POINT_DETAILS: attributes.get(texts.DETAILS, "[]"),
+    }
+    if point.seed is not None:
+        record["point_seed"] = np.int64(point.seed)
+    if point.solver == "validate":
+        record["point_runs"] = attributes.get("runs", "{}")
+    return record
 
 
 def notes(points: Sequence[Point], outcomes: Sequence[Outcome]) -> list[str]:
@@ -147,14 +158,14 @@ def notes(points: Sequence[Point], outcomes: Sequence[Outcome]) -> list[str]:
     unfinished = 0
     for point, outcome in zip(points, outcomes, strict=True):
         if not isinstance(outcome, Failure):
-            for note in json.loads(outcome.attrs["warnings"]):
+            for note in results.notes_of(outcome):
                 warned.setdefault(note, []).append(point)
         elif outcome.kind == "interrupted":
             unfinished += 1
         else:
             failures.setdefault(outcome.reason, []).append(point)
 
-    lines = []
+    lines: list[str] = []
     if unfinished:
         lines.append(
             f"Interrupted: this result is incomplete, with {unfinished} of {len(points)} points "
@@ -164,7 +175,7 @@ def notes(points: Sequence[Point], outcomes: Sequence[Outcome]) -> list[str]:
     for messages, lead, variable in kinds:
         for message, where in list(messages.items())[:_MOST_NOTES]:
             others = f" and {len(where) - 1} more point(s)" if where[1:] else ""
-            lines.append(f"{lead} {where[0].label}{others}: {message}")
+            lines.append(join(f"{lead} ", where[0].label, f"{others}: ", message, separator=""))
         if len(messages) > _MOST_NOTES:
             lines.append(f"{len(messages) - _MOST_NOTES} more messages are in {variable}.")
     return lines

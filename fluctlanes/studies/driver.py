@@ -15,7 +15,8 @@ from ..ensemble import seeds, threads
 from ..ensemble.progress import bar
 from ..errors import InputError
 from ..model import Model, check_model
-from ..results import storage
+from ..model.parameters import scales_of
+from ..results import conversion, inputs, storage, texts
 from . import combine, execution, points, solvers
 from .points import INTERRUPTED, Failure, Outcome, Point
 from .store import Store
@@ -49,7 +50,9 @@ def sweep(
     grid : dict
         The values of each swept parameter, ``kernel`` included, and of any of the solver's options
         ``dt``, ``modes``, ``cutoff``, ``duration``, ``burn_in``, ``replicas``, ``save_every``,
-        ``precision`` and ``tolerance``. Every combination is a point.
+        ``precision`` and ``tolerance``. Every combination is a point. If :meth:`Units.model` made
+        the model, its names serve too, such as ``density_per_km``, and so does ``duration_s``.
+        The dimension is then still the model's own, with a coordinate under the name given.
     seed : int, optional
         A point's seed follows from this, its model and its numerical options, not from its
         place in the grid or where it runs. One is drawn and recorded if left out, and kept in
@@ -65,7 +68,8 @@ def sweep(
     progress : bool
         Show a bar in a terminal or notebook, if the run is long.
     **options
-        Passed to the solver at every point.
+        Passed to the solver at every point. With such a model, ``duration_s``, ``lags_s``,
+        ``distances_m`` and ``speeds_kmh`` give those options in physical units.
 
     Returns
     -------
@@ -92,8 +96,10 @@ def sweep(
     """
     name = solvers.name_of(solver)
     check_model(model)
-    axes = points.axes(name, model, grid)
-    jobs = points.points(name, model, axes, options)
+    with texts.errors_in(scales_of(model)):
+        checked = points.checked_grid(name, model, grid)
+        jobs = points.points(name, model, checked, inputs.solver_options(model, options))
+    axes = checked.axes
     settings = {key: value for key, value in jobs[0].settings.items() if key not in axes}
     execution.check_executor(executor)
     workers = 1 if workers is None and executor is not None else threads.resolve_workers(workers)
@@ -114,7 +120,8 @@ def sweep(
         _complete(jobs, outcomes, folder, executor, workers, progress)
     failures = [outcome for outcome in outcomes if isinstance(outcome, Failure)]
     if sum(failure.kind == "refused" for failure in failures) == len(jobs):
-        raise InputError(failures[0].reason)
+        with texts.errors_in(scales_of(model)):
+            raise InputError(failures[0].reason)
 
     # The points have said for themselves whether traffic runs backwards; NaN keeps that quiet.
     labelled = results.dataset(
@@ -122,10 +129,13 @@ def sweep(
         model,
         {"solver": name, "grid": axes, **({} if root is None else {"seed": root}), **settings},
         {"equispaced_velocity": np.nan},
-        notes=combine.notes(jobs, outcomes),
+        notes=[*checked.notes, *combine.notes(jobs, outcomes)],
         complete=not any(failure.kind in ("interrupted", "lost") for failure in failures),
     )
     result = combine.stack(axes, outcomes).assign(combine.records(axes, jobs, outcomes))
+    for axis, keyword in checked.typed.items():
+        values = points.typed_values(model, checked, axis)
+        result.coords[keyword] = conversion.physical_label(keyword, axis, values)
     return result.assign_attrs(labelled.attrs)
 
 

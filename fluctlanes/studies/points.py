@@ -13,10 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from .. import checks, results
+from .. import checks, messages, results
 from ..ensemble import seeds, threads
 from ..errors import FluctlanesError, InputError
-from ..model import PARAMETERS, Model, keywords
+from ..model import Model, is_parameter, keywords, parameter_names, physical
+from ..model.parameters import assignment
+from ..model.scales import as_typed, in_unit
+from ..results import inputs
 from . import solvers
 
 MAX_POINTS = 10**5
@@ -24,6 +27,12 @@ _PASSIVE = ("save_every", "tolerance")  # which only change what is told of a ru
 _STATE_DIMENSIONS = {"replica", "start", "vehicle", "x"}
 
 Axes = dict[str, list[Any]]
+
+
+class Grid(NamedTuple):
+    axes: Axes  # under the model's and the solver's own names, and in their units
+    typed: dict[str, str]  # the physical name by which an axis was given, if it was
+    notes: list[str]  # warnings about how the values were read
 
 
 class Point(NamedTuple):
@@ -35,6 +44,7 @@ class Point(NamedTuple):
     options: Mapping[str, Any]
     settings: Mapping[str, Any]  # the options in canonical form
     label: str  # its place in the grid, in words
+    refusal: InputError | None = None  # why it cannot be run
 
 
 class Failure(NamedTuple):
@@ -56,32 +66,63 @@ def check_count(points: float) -> None:
         )
 
 
-def axes(solver: str, model: Model, grid: object) -> Axes:
+def checked_grid(solver: str, model: Model, grid: object) -> Grid:
     """Each axis's values as the model or solver reads them, so that 1 and 1.0 are one point."""
     if not isinstance(grid, Mapping) or not grid:
         raise InputError(
             f"grid is {checks.brief(grid)}, but must give values for at least one parameter, "
             "such as {'rate': [0.1, 1, 10]}."
         )
-    given = {_name(solver, name): _values(name, values) for name, values in grid.items()}
+    physical.refuse_rivals(grid)
+    names = [_name(solver, model, name) for name in grid]
+    given = {name: _values(name, _unlabelled(model, name, grid[name])) for name in names}
     check_count(math.prod(map(len, given.values())))
-    first = {name: values[0] for name, values in given.items() if name in PARAMETERS}
+    if "density_per_km" in given:
+        physical.refuse_several_lanes(given.get("lanes", []))
+    first = {name: values[0] for name, values in given.items() if physical.sets_model(model, name)}
+    found = Grid({}, {}, [])
+    for name, values in given.items():
+        own = physical.KEYWORDS[name].sets if name in physical.KEYWORDS else name
+        if own != name:
+            found.typed[own] = name
+        if name in first:
+            models = [physical.replaced(model, first | {name: value}) for value in values]
+            read = [getattr(each, own) for each in models]
+        else:
+            plain = (inputs.solver_options(model, {name: value})[own] for value in values)
+            read = [solvers.NUMERICAL[own](own, value) for value in plain]
+        if name == "density_per_km":
+            for each, density in zip(models, values, strict=True):
+                found.notes.extend(physical.rounding_notes(each, density))
+        found.axes[own] = list(dict.fromkeys(read))
+    return found
 
-    def read(name: str, value: Any) -> Any:
-        if name in PARAMETERS:
-            return getattr(model.replace(**{**first, name: value}), name)
-        return solvers.NUMERICAL[name](name, value)
 
-    return {name: list(dict.fromkeys(read(name, v) for v in given[name])) for name in given}
+def typed_values(model: Model, grid: Grid, name: str) -> list[Any]:
+    """An axis's values under the name that it was given by."""
+    if name not in grid.typed:
+        return grid.axes[name]
+    keyword = grid.typed[name]
+    scales, lanes = physical.require_scales(model, keyword), grid.axes.get("lanes", [model.lanes])
+    return [as_typed(physical.from_model(keyword, v, scales, lanes[0])) for v in grid.axes[name]]
 
 
-def _name(solver: str, name: object) -> str:
+def _name(solver: str, model: Model, name: object) -> str:
     own = [option for option in solvers.defaults(solver) if option in solvers.NUMERICAL]
-    if name in solvers.NUMERICAL and name not in own:
+    typed = [keyword for keyword, row in physical.OPTIONS.items() if row.sets in solvers.NUMERICAL]
+    own += [keyword for keyword in typed if physical.OPTIONS[keyword].sets in own]
+    if name in (*solvers.NUMERICAL, *typed) and name not in own:
         raise InputError(
             f"{solver} has no option {name!r} to sweep. Its numerical options are {', '.join(own)}."
         )
-    return checks.choice("a name in grid", name, [*PARAMETERS, *own])
+    return checks.choice("a name in grid", name, [*parameter_names(model), *own, *physical.ROAD])
+
+
+def _unlabelled(model: Model, name: str, values: Any) -> Any:
+    """Values that say their own units, in the units that `name` implies."""
+    if name in physical.KEYWORDS:
+        return in_unit(name, values, physical.KEYWORDS[name].unit)
+    return inputs.in_model_units(model, **{name: values})[0]
 
 
 def _values(name: str, values: Any) -> list[Any]:
@@ -104,23 +145,36 @@ def _is_scalar(value: object) -> bool:
     return getattr(value, "shape", None) == ()
 
 
-def points(solver: str, model: Model, grid: Axes, options: Mapping[str, Any]) -> list[Point]:
+def points(solver: str, model: Model, grid: Grid, options: Mapping[str, Any]) -> list[Point]:
     """Not yet seeded, in the order of a C array over the axes."""
-    if twice := next((name for name in grid if options.get(name) is not None), None):
+    if twice := next((name for name in grid.axes if options.get(name) is not None), None):
         raise InputError(f"{twice} is given both in the grid and as an option. Keep one.")
-    fixed, known = solvers.settings(solver, options), solvers.defaults(solver)
+    fixed, known = solvers.settings(solver, model, options), solvers.defaults(solver)
+    # A density is checked only where it or the jam density was given as such.
+    checked = {"vehicles", "beta0"} & set(grid.typed)
+    entries = []
+    for name, values in grid.axes.items():
+        shown = (assignment(grid.typed.get(name, name), v) for v in typed_values(model, grid, name))
+        entries.append(list(zip(values, shown, strict=True)))
     found = []
-    for row in itertools.product(*grid.values()):
-        place = dict(zip(grid, row, strict=True))
-        label = ", ".join(
-            f"{k} = {v:g}" if isinstance(v, float) else f"{k} = {v}" for k, v in place.items()
-        )
-        own = {name: place.pop(name) for name in grid if name not in PARAMETERS}
-        settings = fixed | solvers.canonical(own, known)
-        found.append(
-            Point(solver, model.replace(**place), None, {**options, **own}, settings, label)
-        )
+    for row in itertools.product(*entries):
+        place = {name: value for name, (value, _) in zip(grid.axes, row, strict=True)}
+        label = messages.join(*(words for _, words in row), separator=", ")
+        own = {name: place.pop(name) for name in grid.axes if not is_parameter(model, name)}
+        settings, at_point = fixed | solvers.canonical(own, known), model.replace(**place)
+        refusal = physical.overfull(at_point) if checked else None
+        found.append(Point(solver, at_point, None, {**options, **own}, settings, label, refusal))
+    for name in sorted(checked):
+        _refuse_useless_values(found, name)
     return found
+
+
+def _refuse_useless_values(found: list[Point], name: str) -> None:
+    """Refuse a density or jam density that suits no point. Other misfits are failed points."""
+    usable = {getattr(point.model, name) for point in found if point.refusal is None}
+    for point in found:
+        if point.refusal and getattr(point.model, name) not in usable:
+            raise point.refusal
 
 
 def seeded(point: Point, root: int) -> Point:
@@ -137,6 +191,8 @@ def seeded(point: Point, root: int) -> Point:
 
 def solve(point: Point, workers: int, share: threads.Share | None = None) -> Outcome:
     """Runs wherever the point is sent. Errors come back as values, so the rest go on."""
+    if point.refusal:
+        return Failure("refused", point.refusal.message)
     options = dict(point.options)
     try:
         with results.quietly(), contextlib.ExitStack() as stack:
@@ -150,7 +206,7 @@ def solve(point: Point, workers: int, share: threads.Share | None = None) -> Out
     except KeyboardInterrupt:
         return INTERRUPTED
     except FluctlanesError as error:
-        return Failure("refused" if isinstance(error, InputError) else "failed", str(error))
+        return Failure("refused" if isinstance(error, InputError) else "failed", error.message)
     except Exception as error:
         kind = "lost" if isinstance(error, MemoryError) else "failed"
         return Failure(kind, f"{type(error).__name__}: {error}")

@@ -15,7 +15,7 @@ import xarray as xr
 
 from .. import checks, linear
 from ..errors import FluctlanesError, InputError
-from ..model import PARAMETERS, Model
+from ..model import Model, physical
 from ..results import grids
 
 SIMULATORS = ("particles.simulate", "spde.simulate", "validate")
@@ -59,11 +59,11 @@ def defaults(name: str) -> dict[str, Any]:
     return {key: value.default for key, value in parameters.items() if key not in _SET_BY_SWEEP}
 
 
-def settings(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
+def settings(name: str, model: Model, options: Mapping[str, Any]) -> dict[str, Any]:
     """The options as JSON values that are equal whenever the options mean the same."""
     known = defaults(name)
     for key in options:
-        if key in PARAMETERS:
+        if physical.sets_model(model, key):
             raise InputError(f"{key} is a parameter of the model. Put it in the model or the grid.")
         if key not in known:
             raise InputError(

@@ -78,15 +78,10 @@ def predict(
         variables["slowdown_fast_limit"] = limits.fast(model)
 
     options = {"modes": modes, **request.options()}
-    result = results.dataset(
-        "theory.predict", model, options, variables, request.coordinates(), notes
+    coords, left_out = request.coordinates(), limits.left_out(model)
+    return results.dataset(
+        "theory.predict", model, options, variables, coords, notes, left_out=left_out
     )
-    if not plain:
-        result.attrs["left_out"] = (
-            "The exact limits of slow and fast lane changing are left out: they hold on the "
-            f"paper's road, not with {road.departures(model)}."
-        )
-    return result
 
 
 def dispersion(model: Model, *, modes: int | None = None) -> xr.Dataset:

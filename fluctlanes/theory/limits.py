@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from .. import linear
-from ..model import Model
+from ..messages import Message
+from ..model import Model, departures, road
 
 
 def slow(model: Model) -> float:
@@ -33,3 +34,16 @@ def fast(model: Model) -> float:
     share = 1 / model.lanes
     mixed = share * linear.deficit(model, model.vehicles) + (1 - share) * linear.deficit(model, 1)
     return mixed - linear.deficit(model, model.vehicles / model.lanes)
+
+
+def left_out(model: Model) -> list[str]:
+    """Why the limits are not given for this model, if they are not."""
+    if road.of(model).plain:
+        return []
+    return [
+        Message(
+            "The exact limits of slow and fast lane changing are left out: they hold on the "
+            "paper's road, not with {rules}.",
+            rules=departures(model),
+        )
+    ]

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
 
-from ..results import units
+from .. import results
+from ..messages import Message, Quantity, join
 from .compare import Z95
 from .sizing import NEGLIGIBLE
 
@@ -23,10 +25,16 @@ _VERDICTS = {
 
 
 def summary(result: xr.Dataset, tolerance: float) -> str:
-    """One paragraph a line."""
+    """Record the findings as the result's attribute `summary`, and give its text."""
+    results.record(result, summary=findings(result, tolerance))
+    return result.attrs["summary"]
+
+
+def findings(result: xr.Dataset, tolerance: float) -> Message:
+    """One paragraph a line, for a result in the model's units."""
     parts = [_verdict(result, tolerance), _sources(result), _spectrum(result, tolerance)]
     parts += [_linked_waves(result), _in_time(result), _in_space(result), _steps(result)]
-    return "\n".join(filter(None, parts))
+    return join(*parts, separator="\n")
 
 
 def _percent(value: float, error: float) -> str:
@@ -53,7 +61,7 @@ def _judged(result: xr.Dataset) -> str:
 def _verdict(result: xr.Dataset, tolerance: float) -> str:
     if "lna_error" in result and np.isnan(result.lna_error):
         return "Verdict: undecided. It needs both the theory and the particles."
-    if not (_has(result, "lna_error") and "verdict" in result):
+    if not (_has(result, "lna_error") and "verdict" in result and result.verdict.item()):
         return ""
     return (
         f"The theory's error in {_judged(result)} is "
@@ -140,14 +148,20 @@ def _first_and_worst(result: xr.Dataset, name: str, written: Callable[[float, fl
         return ""
     worst = int(np.argmax(np.abs(error) - Z95 * stderr))
     places = dict.fromkeys((0, worst))
-    return ", and at worst by ".join(
-        f"{written(error[i], stderr[i])} at k = {k[i]}" for i in places
-    )
+    found = [join(written(error[i], stderr[i]), f"at k = {k[i]}") for i in places]
+    return join(*found, separator=", and at worst by ")
 
 
-def _difference(value: float, error: float) -> str:
+def _difference(value: float, error: float, name: str) -> Message:
+    """A value of the variable `name`, to two figures of its error."""
     digits = min(5, max(1, 1 - math.floor(math.log10(error)))) if 0 < error < math.inf else 4
-    return f"{value:+.{digits}f} +/- {error:.{digits}f}"
+    return Message.from_parts(
+        [
+            Quantity(float(value), f"+.{digits}f", name),
+            " +/- ",
+            Quantity(float(error), f".{digits}f", name),
+        ]
+    )
 
 
 def _in_time(result: xr.Dataset) -> str:
@@ -163,11 +177,12 @@ def _in_time(result: xr.Dataset) -> str:
         parts.append(f"The theory's decay rate of a wave is off by {rates}.")
         if not (abs(result.decay_rate_error) > Z95 * result.decay_rate_error_stderr).any():
             parts.append("That is within sampling error.")
-    unit = units.suffix(result, "wave_speed_error", " {}")
-    if _has(result, "wave_speed_error"):
-        speeds = _first_and_worst(result, "wave_speed_error", lambda *x: _difference(*x) + unit)
-        parts += [f"Its wave speed is off by {speeds}."] * bool(speeds)
-    return " ".join(parts)
+    name = "wave_speed_error"
+    if _has(result, name):
+        speeds = _first_and_worst(result, name, functools.partial(_difference, name=name))
+        if speeds:
+            parts.append(Message("Its wave speed is off by {speeds}.", speeds=speeds))
+    return join(*parts)
 
 
 def _in_space(result: xr.Dataset) -> str:
@@ -181,16 +196,22 @@ def _in_space(result: xr.Dataset) -> str:
     )
     excess = np.nan_to_num(np.abs(error) - Z95 * stderr, nan=-np.inf)
     worst = np.unravel_index(excess.argmax(), excess.shape)
-    unit, distance = units.suffix(result, "distance", " {}"), result.distance.values
-    text = (
-        "The theory's pair correlation is off by at most "
-        f"{_difference(float(error[worst]), float(stderr[worst]))}, at a distance of "
-        f"{distance[worst[0]]:.3g}{unit}."
+    distance = result.distance.values
+    text = Message(
+        "The theory's pair correlation is off by at most {error}, at a distance of "
+        "{where:.3g|distance}.",
+        error=_difference(float(error[worst]), float(stderr[worst]), name),
+        where=distance[worst[0]],
     )
     off = np.flatnonzero(excess.max(1) > _NEAR)
-    if off.size and off[-1] + 1 < distance.size:
-        text += f" Beyond {distance[off[-1]]:.3g}{unit} it is within {_NEAR}, or sampling error."
-    return text
+    if not off.size or off[-1] + 1 == distance.size:
+        return text
+    beyond = Message(
+        "Beyond {last:.3g|distance} it is within {near}, or sampling error.",
+        last=distance[off[-1]],
+        near=_NEAR,
+    )
+    return join(text, beyond)
 
 
 def _steps(result: xr.Dataset) -> str:

@@ -13,6 +13,7 @@ import fluctlanes as fl
 
 from ... import results
 from ...model import Model
+from ...results import building
 from .recipe import Recipe, on_axes
 
 _RATES = [0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50]
@@ -44,7 +45,7 @@ def by_rate(
     settings["grid"]["rate"] = whole.rate.values.tolist()
     del settings["duration"]
     notes = [note for part in parts for note in results.notes_of(part)]
-    return whole.assign_attrs(options=json.dumps(settings), warnings=json.dumps(notes))
+    return whole.assign_attrs(options=json.dumps(settings), **building.warning_attributes(notes))
 
 
 def _frames(model: Model, **options: Any) -> xr.Dataset:

@@ -14,6 +14,7 @@ import fluctlanes as fl
 
 from ...model import RULES, Model
 from ...plot import style, validity
+from ...results import reading
 from .recipe import Recipe
 
 _LABELS = {
@@ -28,7 +29,7 @@ def _curves(ax: Axes, result: xr.Dataset, along: str, scale: xr.DataArray, **key
     spread = 1.96 * (result.slowdown_stderr / scale).sel(level="particles")
     low, high = map(float, result[along].values[[0, -1]])
     values = np.geomspace(low, high, 25) if low else np.linspace(low, high, 25)
-    model = style.model_at(result.isel({along: 0}))
+    model = reading.model_at(result.isel({along: 0}))
     line = [fl.theory.predict(model.replace(**{along: value}), modes=0) for value in values]
     whole = float(scale.sel(level="theory")) if scale.ndim else 1.0
     theory = [float(point.slowdown - point.uniform_slowdown) / whole for point in line]

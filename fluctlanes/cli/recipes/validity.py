@@ -12,6 +12,7 @@ import fluctlanes as fl
 
 from ...model import Model
 from ...plot import style, validity
+from ...results import reading
 from .recipe import Recipe, on_axes
 
 _ALPHA = math.pi / 25
@@ -35,7 +36,7 @@ def _rings(result: xr.Dataset, ax: Axes) -> None:
     ax.axhline(0, color="#777777", lw=0.8)
     for vehicles, colour in zip(result.vehicles.values, style.COLOURS, strict=False):
         ring = result.sel(vehicles=vehicles)
-        models = [style.model_at(ring.sel(rate=rate)) for rate in ring.rate.values]
+        models = [reading.model_at(ring.sel(rate=rate)) for rate in ring.rate.values]
         ax.errorbar(
             [validity.scaled_rate(model) for model in models],
             100 * ring.lna_error,
