@@ -63,8 +63,7 @@ def _notes(result: xr.Dataset) -> list[str]:
         return _points_with_notes(result) if has_points else []
     else:
         notes = reading.notes_of(result)
-    has_details = texts.DETAILS in result.attrs or texts.POINT_DETAILS in result
-    if notes and reading.scales_of(result) and not has_details:
+    if notes and reading.scales_of(result) and texts.DETAILS not in result.attrs:
         notes.append("These warnings were saved as text alone, so they count in the model's units.")
     return notes
 

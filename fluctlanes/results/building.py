@@ -175,6 +175,5 @@ def attributes(
 
 
 def warning_attributes(notes: list[str]) -> dict[str, str]:
-    """The warnings as text and, if there are any, their details."""
-    details = {texts.DETAILS: texts.details(notes)} if notes else {}
-    return {"warnings": json.dumps(notes)} | details
+    """The warnings as text, and their kinds and quantities."""
+    return {"warnings": json.dumps(notes), texts.DETAILS: texts.details(notes)}
