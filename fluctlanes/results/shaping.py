@@ -94,7 +94,7 @@ def _usual_variable(result: xr.Dataset, name: str, own_dims: set[str]) -> xr.Var
 def _allowed_dims(result: xr.Dataset, name: str) -> set[str]:
     quantity, allowed = name.removesuffix("_stderr"), set(contents.usual_dims(name))
     if quantity in ("wave_speed", "vehicle_wave_speed"):
-        allowed.add("lane_mode")
+        allowed |= {"lane_mode", "lane"}  # `validate` measures it in each lane
     if quantity == "initial_density":
         allowed.add("state")
     if quantity not in (*OF_THE_MODEL, *COMPARED, *POINT_RECORDS):
