@@ -19,14 +19,15 @@ import xarray as xr
 
 from .. import interrupts, messages, results
 from ..errors import FluctlanesError, InputError
-from ..model import Model
+from ..model import Model, physical
 from ..reports import layout, report
-from ..results import storage
+from ..results import reading, storage, texts
 from . import tidy
 from .app import INTERRUPTED
 
 # The solver records these as it resolved them, so they may differ from the flags of the same run.
 _RESOLVED = ("dt", "duration", "burn_in", "methods", "initial")
+_JSON_ATTRIBUTES = ("model", "options", "warnings", "units", "runs")
 _SIGNATURE = {"Creator": "fluctlanes"}  # of pictures
 _SIGNED = rb"Creator(\0| \()fluctlanes"
 
@@ -127,7 +128,9 @@ class Failures:
 
 def _show(result: xr.Dataset, as_json: bool) -> None:
     text = (
-        json.dumps(_plain(result), allow_nan=False) if as_json else report(result, warnings=False)
+        json.dumps(_document(result), allow_nan=False)
+        if as_json
+        else report(result, warnings=False)
     )
     try:
         print(text, flush=True)
@@ -211,14 +214,19 @@ def finish(result: xr.Dataset) -> None:
         raise typer.Exit(INTERRUPTED)
 
 
-def _plain(result: xr.Dataset) -> dict[str, Any]:
+def _document(result: xr.Dataset) -> dict[str, Any]:
     """Attributes, then variables as nested lists. Replicas' states are left to the file."""
     document = {
-        name: json.loads(value) if isinstance(value, str) and value[:1] in "[{" and value else value
+        name: json.loads(value) if name in _JSON_ATTRIBUTES else value
         for name, value in result.attrs.items()
+        if name != texts.DETAILS
     }
     document["complete"] = bool(document["complete"])
+    if scales := reading.scales_of(result):
+        fixed = reading.fixed_parameters(result) | reading.known_options(result)
+        document["physical"] = physical.keywords_for(fixed, scales)
     small = result.drop_dims(["replica", "start", "vehicle", "x"], errors="ignore")
+    small = small.drop_vars(texts.POINT_DETAILS, errors="ignore")
     document["dims"] = {name: variable.dims for name, variable in small.variables.items()}
     for name, variable in small.variables.items():
         values = variable.values

@@ -22,9 +22,16 @@ def is_labelled(value: object) -> bool:
 
 def latest(array: xr.DataArray) -> xr.DataArray:
     """The last frame that holds numbers, if there are frames."""
+    if "time" in array.coords and array.time.ndim == 1:  # `swap_dims` may have renamed its dim
+        array = array.swap_dims({array.time.dims[0]: "time"})
     if "time" not in array.dims:
         return array
-    array = array.dropna("time", how="all")
+    if array["time"].dtype.kind not in "fiu":
+        raise InputError(
+            "initial has frames whose times are not numbers.", "Select one with isel(time=...)."
+        )
+    # Frames that have lost their times are taken in order.
+    array = array.assign_coords(time=array["time"]).dropna("time", how="all")
     last = np.flatnonzero(array.time == array.time.max()).tolist() if array.size else []
     if len(last) != 1:
         raise InputError(
@@ -37,6 +44,9 @@ def latest(array: xr.DataArray) -> xr.DataArray:
 def ordered(array: xr.DataArray, dims: tuple[str, ...]) -> xr.DataArray:
     """The array along those of (replica, *dims) that it has, each in the order of its labels."""
     _refuse_physical_units(array)
+    for alias, usual in _ALIASES.items():
+        if alias in array.dims and usual in array.dims:
+            array = _without(array, alias, dims)
     array = latest(array.rename({a: b for a, b in _ALIASES.items() if a in array.dims}))
     dims, last = ("replica", *dims), array.dims[-1:]
     if last and dims[-1] not in array.dims and last[0] not in _KNOWN:

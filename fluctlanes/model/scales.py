@@ -111,6 +111,8 @@ def as_typed(value: float) -> float:
 
 def has_label(value: object) -> bool:
     """Whether this array, or an item of this list, says that it has a unit."""
+    if isinstance(value, int | float | str | None):  # as nearly all are
+        return False
     items = value if isinstance(value, list | tuple) else [value]
     return any(label_of(item) != "1" for item in items)
 

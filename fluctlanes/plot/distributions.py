@@ -6,9 +6,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from ..errors import FluctlanesError
 from ..model import Model, road
-from ..results import scatter, selection, units
+from ..results import reading, scatter, selection, units
 from . import overlay, style
 
 #: Points of a smooth curve in each bin, so that it resolves whatever the bins do.
@@ -39,11 +38,10 @@ def pair_correlation(
     >>> ax = fl.plot.pair_correlation(fl.theory.predict(fl.Model(), distances="auto"))
     """
     remedy = "Run predict, a simulator or validate with distances='auto'."
-    style.require_one(result, "pair_correlation", ["distance"], remedy)
-    result = selection.trimmed(result)
+    result = style.require_one(result, "pair_correlation", ["distance"], remedy)
     pairs = overlay.lane_pairs(result.pair_correlation, lane)
     runs = selection.levels(result)
-    if "theory" not in runs:
+    if "theory" not in runs and {"distance_low", "distance_high"} <= set(result.variables):
         edges = np.union1d(result.distance_low, result.distance_high)
         runs = overlay.with_theory(
             result, modes=0, distances=edges / units.factor(result, "distance")
@@ -81,9 +79,9 @@ def headways(result: xr.Dataset, ax: Axes | None = None, *, lane: int | None = N
     >>> ax = fl.plot.headways(run)
     """
     remedy = "Run the particles with distances='auto'."
-    style.require_one(result, "headway_density", ["distance"], remedy)
+    result = style.require_one(result, "headway_density", ["distance"], remedy)
     run, ax = _histogram(result, "headway_density", lane, ax)
-    model = _model(result)
+    model = reading.known_model(result)
     if model and "lane" in run.coords and "lane_share" in run and run.lane_share > 0:
         _headway_guides(ax, run, model, units.factor(result, "distance"))
     return _finish(ax, result, f"headway in {style.which(run)}", "distance")
@@ -156,9 +154,10 @@ def speeds(result: xr.Dataset, ax: Axes | None = None, *, lane: int | None = Non
     >>> run = fl.particles.simulate(fl.Model(m=4), duration=50, speeds="auto", seed=1)
     >>> ax = fl.plot.speeds(run)
     """
-    style.require_one(result, "speed_density", ["speed"], "Run the particles with speeds='auto'.")
+    remedy = "Run the particles with speeds='auto'."
+    result = style.require_one(result, "speed_density", ["speed"], remedy)
     run, ax = _histogram(result, "speed_density", lane, ax)
-    model = _model(result)
+    model = reading.known_model(result)
     if model and "lane" in run.coords:
         _speed_guides(ax, result, run, model)
     return _finish(ax, result, f"speed in {style.which(run)}", "speed")
@@ -184,14 +183,6 @@ def _speed_guides(ax: Axes, result: xr.Dataset, run: xr.Dataset, model: Model) -
     ax.axvline(evenly, label=label, **style.GUIDE)
 
 
-def _model(result: xr.Dataset) -> Model | None:
-    """None if a selection has lost it, and with it the guides."""
-    try:
-        return selection.model_at(result)
-    except FluctlanesError:
-        return None
-
-
 def _within_bins(run: xr.Dataset, dim: str) -> np.ndarray:
     """Where to draw a curve over a histogram's bins."""
     edges = np.union1d(run.get(f"{dim}_low", run[dim]), run.get(f"{dim}_high", run[dim]))
@@ -202,7 +193,7 @@ def _within_bins(run: xr.Dataset, dim: str) -> np.ndarray:
 def _histogram(
     result: xr.Dataset, name: str, lane: int | None, ax: Axes | None
 ) -> tuple[xr.Dataset, Axes]:
-    runs = selection.levels(style.pick(selection.trimmed(result), lane=lane))
+    runs = selection.levels(style.pick(result, lane=lane))
     run, ax = runs.get("particles", next(iter(runs.values()))), style.axes(ax)
     overlay.draw(ax, overlay.quantity(run, name, run[name]), "particles")
     ax.set_ylabel(style.label(result, "probability density", name))

@@ -84,7 +84,7 @@ def _levels(result: xr.Dataset) -> Block:
 
 
 def _lanes(result: xr.Dataset) -> Block:
-    if "time" in result.dims and "velocity" in result and result.velocity.ndim:
+    if any(name in result and "time" in result[name].dims for name in ("velocity", "slowdown")):
         return tabulate(result, "", speeds(result))
     columns = column(result, "velocity", "lane_velocity") | column(
         result, "slow-down", "lane_slowdown"

@@ -7,6 +7,7 @@ it selects. So for anything but a fresh result, ask `reading`, which heeds the c
 from __future__ import annotations
 
 import contextlib
+import functools
 import json
 from collections.abc import Iterable
 from typing import Any
@@ -32,7 +33,13 @@ def _recorded(result: xr.Dataset, name: str) -> dict[str, Any]:
 
 
 def model_of(result: xr.Dataset) -> Model:
-    return Model().replace(**_recorded(result, "model"))
+    _recorded(result, "model")  # refuses an attribute that cannot be read
+    return _model_from(result.attrs["model"])
+
+
+@functools.lru_cache(maxsize=64)  # a figure asks again for each of its points
+def _model_from(text: str) -> Model:
+    return Model().replace(**json.loads(text))
 
 
 def options_of(result: xr.Dataset) -> dict[str, Any]:

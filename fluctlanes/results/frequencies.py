@@ -14,8 +14,10 @@ import xarray as xr
 from .. import checks
 from ..errors import AccuracyWarning, FluctlanesError, InputError
 from ..messages import Message
-from . import building, filon, lines, reading, selection, spacing, units
+from ..model import scales
+from . import filon, lines, reading, shaping, spacing, texts, units
 from .filon import Series
+from .variables import COMPLEX, unit_of
 
 #: The share of the lags that each window leaves alone, before it falls to 0 as a cosine.
 _FLAT = {"tukey": 0.5, "hann": 0.0, "none": 1.0}
@@ -50,10 +52,11 @@ def dynamic_spectrum(result: xr.Dataset, *, omega: Any = None, window: str = "tu
     result : xarray.Dataset
         Any result or sweep that was run with `lags`.
     omega : array_like, optional
-        The angular frequencies, in the result's units. The default covers every line, out to
-        about 98% of its weight. Its steps are even if 4096 of them resolve every line, and are
-        otherwise closest at each peak. A grid of your own that is too coarse for the narrowest
-        lines shortens the window over uneven lags, so that no peak falls between its points.
+        The angular frequencies, in the result's units unless they have a ``units`` attribute.
+        The default covers every line, out to about 98% of its weight. Its steps are even if 4096
+        of them resolve every line, and are otherwise closest at each peak. A grid of your own that
+        is too coarse for the narrowest lines shortens the window over uneven lags, so that no peak
+        falls between its points.
     window : {"tukey", "hann", "none"}
         ``tukey`` is 1 up to T/2, then falls to 0 as a cosine. ``hann`` falls from the start, so
         it is smoother and broadens more. ``none`` rings unless C has decayed by T.
@@ -76,6 +79,7 @@ def dynamic_spectrum(result: xr.Dataset, *, omega: Any = None, window: str = "tu
     """
     reading.require(result, ["time_correlation_real", "time_correlation_imag"], _REMEDY)
     window = checks.choice("window", window, _FLAT)
+    result = shaping.restored(result, COMPLEX["time_correlation"])
     if "lag" not in result.dims or "k" not in result.coords:
         raise InputError(
             "The transform needs the dimension 'lag' and the coordinate 'k'. Keep them."
@@ -84,7 +88,7 @@ def dynamic_spectrum(result: xr.Dataset, *, omega: Any = None, window: str = "tu
     template = plain.time_correlation_real.isel(lag=0, drop=True)
     taper = filon.Window(_FLAT[window])
     if omega is not None:
-        omega = checks.real_array("omega", omega).ravel() / units.factor(result, "omega")
+        omega = _read_frequencies(omega, result)
         taper = taper._replace(longest=_longest_useful_lag(omega))
     every = dict(_series(plain, template, taper))
     if not every:
@@ -113,13 +117,28 @@ def dynamic_spectrum(result: xr.Dataset, *, omega: Any = None, window: str = "tu
         waves["dynamic_spectrum_stderr"] = dims, errors
     shared = [dim for dim in ("lane", "k") if dim in template.dims]
     waves["resolution"] = xr.Variable(template.dims, widths).max(shared)
+    if "equispaced_velocity" in plain:  # which shows whether the attributes are of this model
+        waves["equispaced_velocity"] = plain.equispaced_velocity
 
-    recorded = building.warning_attributes([*reading.notes_of(result), *notes])
-    waves.attrs = plain.attrs | {"window": window} | recorded
-    for note in notes:
-        warnings.warn(note, AccuracyWarning, stacklevel=2)
+    waves.attrs = plain.attrs | {"window": window}
+    texts.add_warnings(waves, notes)
     physical = units.of(result)
+    for note in notes:
+        warnings.warn(texts.written(note, physical), AccuracyWarning, stacklevel=2)
     return physical.convert(waves) if physical else waves
+
+
+def _read_frequencies(omega: Any, result: xr.Dataset) -> np.ndarray:
+    """In the model's units. They are given in their own, or else in the result's."""
+    known = reading.scales_of(result)
+    if not scales.has_label(omega):
+        return checks.real_array("omega", omega).ravel() / units.factor(result, "omega")
+    if known is None:
+        raise InputError(
+            "omega has a physical unit, but the result is in the model's units.",
+            "Convert the result first, with fl.Units(...).convert.",
+        )
+    return np.ravel(scales.in_model_units("omega", omega, unit_of("omega"), known))
 
 
 def _longest_useful_lag(omega: np.ndarray) -> float:
@@ -175,7 +194,7 @@ class _Theory:
         if point not in self._found:
             self._found[point] = None
             with contextlib.suppress(FluctlanesError):  # a selection may have lost its model
-                model = selection.model_at(self._result.isel(dict(point)))
+                model = reading.model_at(self._result.isel(dict(point)))
                 self._found[point] = lines.expected(model, self._k)
         found = self._found[point]
         if found is None or lane not in range(len(found.weight)):
@@ -204,7 +223,7 @@ def _lag_notes(every: list[Series]) -> list[str]:
             Message(
                 "The lags are too far apart to follow {count} of {total} waves, whose peaks may "
                 "be misplaced or of the wrong height. Use lags='auto', or steps of at most "
-                "{step:.2g|lag}.",
+                "{step:.2g|lags}.",
                 kind="coarse_lags",
                 count=len(coarse),
                 total=len(every),
@@ -215,7 +234,7 @@ def _lag_notes(every: list[Series]) -> list[str]:
         notes.append(
             Message(
                 "The lags end before {count} of {total} waves have decayed, so their peaks are "
-                "too wide and too low. To resolve them, give lags up to {span:.2g|lag}.",
+                "too wide and too low. To resolve them, give lags up to {span:.2g|lags}.",
                 kind="short_lags",
                 count=len(cut_short),
                 total=len(every),

@@ -11,8 +11,10 @@ from .. import checks
 from ..errors import InputError
 from ..messages import Message, Quantity
 from ..model import Model, road
-from . import automatic
+from ..model.parameters import scales_of
+from . import automatic, texts
 from .automatic import default_modes
+from .inputs import in_model_units
 from .spacing import as_typed
 
 #: The most lags or edges in a list. Each is held for every mode, lane, block and replica.
@@ -25,7 +27,6 @@ class _Axis(NamedTuple):
     """What may be listed for one option."""
 
     option: str
-    coordinate: str  # whose unit its numbers have
     entries: str  # what they are, in words
     fewest: int
     low: float
@@ -33,11 +34,11 @@ class _Axis(NamedTuple):
     remark: str = ""  # on that range
 
 
-_LAGS = _Axis("lags", "lag", "times", 1, 0.0, automatic.LONGEST_LAG)
+_LAGS = _Axis("lags", "times", 1, 0.0, automatic.LONGEST_LAG)
 _DISTANCES = _Axis(
-    "distances", "distance", "edges of bins", 2, 0.0, 2 * math.pi, "That is once round the ring."
+    "distances", "edges of bins", 2, 0.0, 2 * math.pi, "That is once round the ring."
 )
-_SPEEDS = _Axis("speeds", "speed", "edges of bins", 2, -1e15, 1e15)
+_SPEEDS = _Axis("speeds", "edges of bins", 2, -1e15, 1e15)
 
 
 class Request(NamedTuple):
@@ -92,7 +93,18 @@ def resolve(
     speeds: Any = None,
     duration: float | None = None,
 ) -> Request:
-    """Each is None, "auto" (or True), or rising numbers. Automatic lags fit `duration`."""
+    """Each is None, "auto" (or True), or rising numbers. Automatic lags fit `duration`.
+
+    Numbers that have a `units` attribute are read in those units.
+    """
+    with texts.errors_in(scales_of(model)):
+        given = in_model_units(
+            model, lags=lags, distances=distances, speeds=speeds, duration=duration
+        )
+        return _resolved(model, *given)
+
+
+def _resolved(model: Model, lags: Any, distances: Any, speeds: Any, duration: Any) -> Request:
     longest = math.inf if duration is None else checks.positive("duration", duration) / 2
     request = Request(
         automatic.lags(model, longest) if _is_automatic(lags) else _listed(lags, _LAGS),
@@ -103,11 +115,12 @@ def resolve(
     if request.speeds is not None and request.speeds[0] > fastest:
         raise InputError(
             Message(
-                "speeds start at {first:g|speed}, but no vehicle is faster than {fastest:g|speed}.",
+                "speeds start at {first:g|speeds}, but no vehicle is faster than "
+                "{fastest:g|speeds}.",
                 first=request.speeds[0],
                 fastest=fastest,
             ),
-            "Plain numbers are in the model's units, in which the mean free speed is 1.",
+            "Give lower ones. In the model's units the mean free speed is 1.",
         )
     return request
 
@@ -132,7 +145,7 @@ def _listed(value: Any, axis: _Axis) -> np.ndarray | None:
         )
 
     def quantity(number: float, form: str = "g") -> Message:
-        return Message.from_parts([Quantity(float(number), form, axis.coordinate)])
+        return Message.from_parts([Quantity(float(number), form, axis.option)])
 
     outside = array[(array < axis.low) | (array > axis.high * (1 + 1e-12))]
     if outside.size:
@@ -159,7 +172,7 @@ def _listed(value: Any, axis: _Axis) -> np.ndarray | None:
 def check_duration(request: Request, duration: float) -> None:
     if request.longest_lag() > duration / 2:
         problem = Message(
-            "lags reach {longest:g|lag}, but must be at most half of duration = "
+            "lags reach {longest:g|lags}, but must be at most half of duration = "
             "{duration:g|duration}.",
             longest=request.longest_lag(),
             duration=duration,

@@ -59,14 +59,11 @@ def settings(result: xr.Dataset, scales: Scales | None = None) -> dict[str, xr.V
         with contextlib.suppress(InputError):
             found[name] = _in_model_units(result, name, scales)
     lanes = found.get("lanes", model_of(result).lanes)
-    for keyword, (name, unit, _) in physical.KEYWORDS.items():
+    for keyword, (name, _, _) in physical.KEYWORDS.items():
         if keyword not in result.coords or physical.rival(keyword, found):
             continue
         if result[keyword].dtype.kind in "fiu" and scales and lanes is not None:
-            given = result[keyword].variable.to_base_variable()
-            given = xr.Variable(given.dims, in_unit(keyword, given, unit))
-            with np.errstate(divide="ignore"):
-                found[name] = physical.to_model(keyword, given, scales, lanes)
+            found[name] = _from_physical_name(result, keyword, scales, lanes)
         elif name not in _SHOWN_BY_VELOCITY:
             found[name] = None
     return dict.fromkeys(grid_of(result)) | found
@@ -78,6 +75,18 @@ def _in_model_units(result: xr.Dataset, name: str, scales: Scales | None) -> xr.
         return variable
     scale = contents.scale_of(result, name, scales)
     return variable if scale == 1 else variable / scale
+
+
+def _from_physical_name(
+    result: xr.Dataset, keyword: str, scales: Scales, lanes: Any
+) -> xr.Variable:
+    given = result.variables[keyword].to_base_variable()
+    given = xr.Variable(given.dims, in_unit(keyword, given, physical.KEYWORDS[keyword].unit))
+    with np.errstate(divide="ignore"):
+        values = physical.to_model(keyword, given, scales, lanes)
+    if keyword not in result.dims and np.unique(values).size == 1:
+        return xr.Variable((), values.values.flat[0])  # as when only the lanes change the density
+    return values
 
 
 def chosen(result: xr.Dataset) -> dict[str, Any]:

@@ -55,13 +55,15 @@ def trimmed(result: xr.Dataset) -> xr.Dataset:
     """One run, without the NaN that pads or masks its lanes, modes, lags and bins."""
     if axes(result):
         return result
-    variables = [result.variables[name] for name in contents.quantities(result)]
-    kept = {}
-    for dim in set(result.dims) - {"method"}:
-        held = [v.notnull().any(set(v.dims) - {dim}) for v in variables if dim in v.dims]
-        if np.any(held) and not np.any(held, 0).all():
-            kept[dim] = np.any(held, 0)
-    return result.isel(kept)
+    held = {dim: np.zeros(size, bool) for dim, size in result.sizes.items()}
+    for name in contents.quantities(result):
+        variable = result.variables[name]
+        present = variable.notnull().values
+        for place, dim in enumerate(variable.dims):
+            others = tuple(other for other in range(variable.ndim) if other != place)
+            held[dim] |= present.any(others)
+    held.pop("method", None)  # a level that failed keeps its row
+    return result.isel({dim: kept for dim, kept in held.items() if kept.any() and not kept.all()})
 
 
 def longest_wave(result: xr.Dataset) -> int:

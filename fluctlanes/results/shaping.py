@@ -30,13 +30,21 @@ def restored(result: xr.Dataset, needed: Collection[str] | None = None) -> xr.Da
     result = _without_namesakes(_on_own_dimensions(result))
     result = conversion.in_usual_units(result)
     own_dims = contents.run_dims(result)
+    changed, unusable = {}, []
     for name in contents.quantities(result):
         try:
-            result[name] = _usual_variable(result, name, own_dims)
+            variable = _usual_variable(result, name, own_dims)
         except InputError:
-            if needed is None or name.removesuffix("_stderr") in needed:
+            if needed is None or {name, name.removesuffix("_stderr")} & set(needed):
                 raise
-            result = result.drop_vars(name)
+            unusable.append(name)
+        else:
+            if variable is not result.variables[name]:
+                changed[name] = variable
+    spoiled = {dim for name in unusable for dim in result.variables[name].dims}
+    result = result.drop_vars(unusable).assign(changed)
+    used = {dim for name in contents.quantities(result) for dim in result.variables[name].dims}
+    result = result.drop_dims(spoiled - used, errors="ignore")
     _check_axes(result)
     grid = reading.grid_of(result)
     lone = [axis for axis in reading.axes(result) if result.sizes[axis] == 1 and axis not in grid]
@@ -118,17 +126,19 @@ def collapsed(variable: xr.Variable, dim: Hashable) -> xr.Variable | None:
 
 def _check_labels(result: xr.Dataset, dim: str) -> None:
     if not result.sizes[dim]:
-        if dim == "time":  # an interrupted run may have saved no frames
-            return
+        if dim == "time" and reading.solver_of(result) != "moments.evolve":
+            return  # an interrupted run may have saved no frames
         raise InputError(f"This result has no {dim} left.", "Select at least one.")
     if dim in (*_MAY_REPEAT, "point"):  # `start` and `point` never have labels
         return
-    if dim not in result.coords or (dim != "method" and result[dim].dtype.kind not in "fiu"):
+    if dim not in result.coords or (
+        dim != "method" and result.variables[dim].dtype.kind not in "fiu"
+    ):
         raise InputError(
             f"This result has lost the numbers that label {dim!r}.",
             "Keep that coordinate, and add labels of your own under another name.",
         )
-    if not result[dim].to_index().is_unique:
+    if np.unique(result.variables[dim].values).size < result.sizes[dim]:
         raise InputError(
             f"This result has the same {dim} twice.",
             f"Select one of each, as in result.drop_duplicates({dim!r}); or join runs along a new "

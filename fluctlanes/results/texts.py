@@ -121,6 +121,12 @@ def record(result: xr.Dataset, **attributes: str) -> None:
     result.attrs |= {name: str(message) for name, message in attributes.items()}
 
 
+def add_warnings(result: xr.Dataset, notes: list[str]) -> None:
+    """Record more warnings in a result that is in the model's units."""
+    result.attrs["warnings"] = json.dumps([*listed(result.attrs.get("warnings")), *notes])
+    result.attrs[DETAILS] = details([*from_details(result.attrs.get(DETAILS)), *notes])
+
+
 def rewritten(result: xr.Dataset, old: Scales | None, new: Scales | None) -> xr.Dataset:
     """The result with its messages, which are in the `old` units, in the `new` ones."""
     result = result.copy()

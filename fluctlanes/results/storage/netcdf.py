@@ -19,6 +19,7 @@ import xarray as xr
 from ... import checks, interrupts
 from ...errors import InputError
 from ...version import FORMAT_VERSION
+from ..texts import POINT_DETAILS
 from .disk import PathLike, as_path, atomic
 from .rescue import Format, rescued
 
@@ -187,7 +188,20 @@ def decode(content: bytes, path: Path) -> xr.Dataset:
         )
     if result.attrs.get("version") == "0.1.0" and "method" in result.coords:  # it had no `level`
         result = result.assign_coords(level=(result["method"].dims, result["method"].values))
-    return result.drop_encoding()
+    return _with_dates(result).drop_encoding()
+
+
+def _with_dates(result: xr.Dataset) -> xr.Dataset:
+    """Decode the dates and intervals that xarray wrote, but no number that only has such a unit."""
+    encoded = {
+        name: variable.to_base_variable()
+        for name, variable in result.variables.items()
+        if "calendar" in variable.attrs or str(variable.attrs.get("dtype")).startswith("timedelta")
+    }
+    for name, variable in encoded.items():
+        with contextlib.suppress(ValueError, ImportError):  # a calendar that needs cftime
+            result[name] = xr.decode_cf(xr.Dataset({"dates": variable})).dates.variable
+    return result
 
 
 def _seal_is_broken(content: bytes) -> bool:
@@ -236,8 +250,9 @@ def replaceable(path: Path, result: xr.Dataset) -> bool:
         return False
     if old.attrs.get("complete", 1):
         names = old.attrs.keys() - _WORDING
+        variables = old.variables.keys() - {POINT_DETAILS}  # whose text holds unrounded numbers
         return all(_same(old.attrs[name], result.attrs[name]) for name in names) and all(
-            _same_variable(old.variables[name], result.variables[name]) for name in old.variables
+            _same_variable(old.variables[name], result.variables[name]) for name in variables
         )
     starts = [name for name in old if str(name).startswith("initial_")]
     if not all(old[name].equals(result[name]) for name in starts):
