@@ -20,12 +20,11 @@ from ..model import Model, departures, keywords, road
 from ..model.parameters import scales_of
 from ..version import FORMAT_VERSION, VERSION
 from . import texts
-from .variables import COMPLEX, VARIABLES
+from .variables import COMPLEX, COUNTED, VARIABLES
 
 Variables = dict[str, Any]  # name -> scalar, or (dimensions, array)
 
 _QUIET = contextvars.ContextVar("quiet", default=False)
-_COUNTED = ("lane", "other_lane", "lane_mode", "k", "replica", "vehicle", "state")
 
 
 def labelled(
@@ -111,7 +110,7 @@ def dataset(
             [dims] if isinstance(dims, str) else dims, np.shape(values), strict=True
         )
     }
-    counted = {dim: np.arange(sizes[dim]) for dim in _COUNTED if dim in sizes}
+    counted = {dim: np.arange(sizes[dim]) for dim in (*COUNTED, "k") if dim in sizes}
     result = xr.Dataset({"equispaced_velocity": star, **variables}, {**counted, **(coords or {})})
     for name, variable in result.variables.items():
         quantity = str(name).removesuffix("_stderr")

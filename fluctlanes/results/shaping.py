@@ -15,7 +15,7 @@ import xarray as xr
 from ..errors import InputError
 from ..model import physical
 from . import contents, conversion, reading
-from .variables import COMPARED, DIMENSIONS, OF_THE_MODEL, POINT_RECORDS, VARIABLES
+from .variables import COMPARED, COUNTED, DIMENSIONS, OF_THE_MODEL, POINT_RECORDS, VARIABLES
 
 # Joined runs may number their replicas alike. Any other label must tell its numbers apart.
 _MAY_REPEAT = ("replica", "start")
@@ -30,6 +30,8 @@ def restored(result: xr.Dataset, needed: Collection[str] | None = None) -> xr.Da
     result = _without_namesakes(_on_own_dimensions(result))
     result = conversion.in_usual_units(result)
     own_dims = contents.run_dims(result)
+    unlabelled = own_dims & set(COUNTED) & set(result.dims) - set(result.coords)
+    result = result.assign_coords({dim: np.arange(result.sizes[dim]) for dim in unlabelled})
     changed, unusable = {}, []
     for name in contents.quantities(result):
         try:

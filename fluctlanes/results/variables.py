@@ -147,6 +147,9 @@ POINT_RECORDS = (
 #: The dimensions that one run can have.
 DIMENSIONS = tuple(dict.fromkeys(dim for row in VARIABLES.values() for dim in row.dims))
 
+#: Those whose labels only count from 0.
+COUNTED = ("lane", "other_lane", "lane_mode", "replica", "vehicle", "state")
+
 #: The other coordinates of a run, and the dimension that each belongs to.
 EDGES_AND_ALIASES = {
     **dict.fromkeys(("distance_low", "distance_high"), "distance"),

@@ -87,7 +87,7 @@ def test_lags_that_end_too_soon_are_said_with_a_time():
     with pytest.warns(fl.AccuracyWarning, match="end before"):
         waves = fl.dynamic_spectrum(fl.theory.predict(fl.Model(), modes=0, lags=[0, 0.1, 0.2]))
     (note,) = fl.results.notes_of(waves)
-    assert note.kind == "short_lags" and messages.Quantity(2.0, ".2g", "lag") in [
+    assert note.kind == "short_lags" and messages.Quantity(2.0, ".2g", "lags") in [
         part._replace(value=round(part.value, 9))
         for part in note.parts
         if not isinstance(part, str)
@@ -165,4 +165,4 @@ def test_refusals_know_their_units():
     with pytest.raises(fl.InputError) as caught:
         grids.resolve(fl.Model(), distances=[0, 7])
     in_metres = messages.written(caught.value.message, lambda number: f"<{number.name}>")
-    assert "holds <distance>, but each must be from <distance> to <distance>" in in_metres
+    assert "holds <distances>, but each must be from <distances> to <distances>" in in_metres

@@ -172,8 +172,8 @@ def test_masked_and_stacked_results_are_drawn_and_transformed():
 @pytest.mark.parametrize(
     ("change", "advice"),
     [
-        (lambda a, b: xr.concat([a, b], "replica"), "isel({'replica': 0})"),
-        (lambda a, b: xr.concat([a, a], "k"), "drop_duplicates('k')"),
+        (lambda a, b: xr.concat([a, b], "replica", data_vars="all"), "isel({'replica': 0})"),
+        (lambda a, b: xr.concat([a, a], "k", data_vars="minimal"), "drop_duplicates('k')"),
         (lambda a, b: a.rename(k="q"), "isel({'q': 0})"),
         (lambda a, b: a.assign_coords(lane=["slow", "fast"]), "another name"),
         (lambda a, b: a.isel(k=[]), "at least one"),
