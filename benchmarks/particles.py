@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 import fluctlanes as fl
-from fluctlanes.particles import steps as step_size
+from fluctlanes.particles import step_size
 
 from . import pair_sum
 from .measure import Row, best, duration, figures, one_core, settings
@@ -33,7 +33,7 @@ def run(model: fl.Model, time: float, **options: Any) -> xr.Dataset:
 
 
 def _step(model: fl.Model) -> float:
-    return step_size.default_step(model, "split")
+    return step_size.default(model, "split")
 
 
 def rows() -> Iterator[Row]:

@@ -46,7 +46,7 @@ def comb_sum(point: Point) -> Number:
 
 
 def comb_sum_in_code(point: Point) -> float:
-    return linear.deficit(point.model(), point.n) + linear.contact(point.model()) / 2
+    return linear.comb_slowing(point.model(), point.n) + linear.contact(point.model()) / 2
 
 
 COMB_SUM = Result(
@@ -55,7 +55,7 @@ COMB_SUM = Result(
     formula=c / 2 * sp.coth(1 / (2 * m)),
     derive=derive_comb_sum,
     numerical=comb_sum,
-    code=Code("linear.deficit", comb_sum_in_code),
+    code=Code("linear.comb_slowing", comb_sum_in_code),
 )
 
 

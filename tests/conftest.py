@@ -26,7 +26,7 @@ def empty_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def interrupt_after(monkeypatch):
     """Sends a real Ctrl-C, or another signal, once a simulator's last task has had its turns."""
-    from fluctlanes.ensemble import threads
+    from fluctlanes.ensemble import sizing, threads
 
     def arrange(turns, label=None, number=signal.SIGINT):
         def counted(task):
@@ -41,6 +41,7 @@ def interrupt_after(monkeypatch):
             return run([*tasks[:-1], last], workers, progress, name)
 
         monkeypatch.setattr(threads, "run", run)
+        monkeypatch.setattr(sizing, "needs_pilot", lambda *_: False)  # which would take the signal
 
     # A job started in the background of a shell inherits an ignored SIGINT.
     before = signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -21,6 +21,8 @@ from ..results import selection, units
 from . import seeds, start_arrays, timing
 
 SMOOTH = ("equispaced", "uniform")
+#: After so many mixing times, the lanes remember their start to under 1%.
+MIXED = 5
 _GIVEN = ("result", "arrays", "density")
 
 
@@ -52,20 +54,27 @@ class Start:
     def options(self) -> dict[str, Any]:
         return {"initial": self.kind, **({"settled_start": self.settled} if self.arrays else {})}
 
-    def stationary(self, model: Model, schedule: timing.Schedule) -> bool:
+    def settling_time(self, model: Model, dt: float, linearised: bool = False) -> float:
+        """The default burn-in, after which the state is a sample of the stationary one."""
+        if self.settled:
+            return 0.0
+        return timing.default_burn_in(model, dt, self.smooth, linearised)
+
+    def is_stationary(self, model: Model, schedule: timing.Schedule) -> bool:
         """Whether the run is stationary from its first sample, as a control variate needs."""
         if not road.of(model).mixes:
             return False
-        needed = (
-            5 * timing.mixing_time(model)
-            if self.smooth
-            else timing.default_burn_in(model, schedule.dt, smooth=False)
-        )
-        return self.settled or schedule.burn_in >= needed * (1 - 1e-9)
+        needed = self.settling_time(model, schedule.dt)
+        if self.smooth:  # the long waves that are still building up disturb no control
+            needed = MIXED * timing.memory(model)
+        return schedule.burn_in >= needed * (1 - timing.ROUNDING)
 
 
-def replicas_for(start: Start, replicas: int | None, default: int) -> tuple[int, bool]:
-    """How many replicas run, and whether the start is settled for them."""
+AnyStart = TypeVar("AnyStart", bound=Start)
+
+
+def with_replicas(start: AnyStart, replicas: int | None, default: int) -> tuple[int, AnyStart]:
+    """How many replicas run, and the start as it is for so many."""
     given = start.replicas()
     if replicas is None:
         replicas = given or default
@@ -76,7 +85,8 @@ def replicas_for(start: Start, replicas: int | None, default: int) -> tuple[int,
             "select the states to continue, as in initial.isel(replica=[0, 1])."
         )
     # Copies of one state are not independent until a burn-in has parted them.
-    return replicas, start.settled and len({row.tobytes() for row in start.arrays[0]}) == replicas
+    settled = start.settled and len({row.tobytes() for row in start.arrays[0]}) == replicas
+    return replicas, dataclasses.replace(start, settled=settled)
 
 
 def named(initial: str | None, names: tuple[str, ...]) -> str:
@@ -204,15 +214,3 @@ def _settled(
     smooth = options["initial"] in SMOOTH
     needed = timing.default_burn_in(model, options["dt"] or 0.0, smooth, options.get("linear"))
     return "time" in state.coords and options["burn_in"] + float(state.time) >= needed * (1 - 1e-9)
-
-
-def ending(
-    schedule: timing.Schedule, measured: np.ndarray, needed: float, result: xr.Dataset
-) -> xr.Dataset:
-    """The result with what a later run must know; `measured` is each replica's time."""
-    shortest = float(measured.min())  # after an interrupt, some may still have been burning in
-    age = schedule.burn_in + shortest if shortest else 0.0
-    result.attrs["settled"] = int(age >= needed * (1 - 1e-9))
-    if "time" in result.dims:
-        result.attrs["frames"] = result.sizes["time"]
-    return result

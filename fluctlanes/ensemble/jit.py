@@ -1,4 +1,8 @@
-"""How loops are compiled."""
+"""How loops are compiled. Each decorator below is Numba's `njit`, with options for one use.
+
+Some of this leans on private parts of Numba, each of which only saves time. Whatever a later Numba
+no longer offers is done without.
+"""
 
 from __future__ import annotations
 
@@ -7,65 +11,87 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
-
-from . import cache
 
 F = TypeVar("F", bound=Callable[..., Any])
+
 _DISABLED = getattr(numba.config, "DISABLE_JIT", False)
 
 
-def _compiler(**options: Any) -> Callable[[F], F]:
-    # Without Numba's runtime a loop cannot allocate, and pays for no reference counts.
-    # An option left unset would be taken from whichever caller was compiled first.
-    defaults: dict[str, Any] = {
-        "nogil": True,
-        "_nrt": False,
-        "forceinline": False,
+def _is_known(option: str) -> bool:
+    """Whether this Numba has an option that it does not document."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return False
+    return hasattr(CPUTargetOptions, option)
+
+
+def _attach_cache(dispatcher: Any, function: Callable[..., Any]) -> None:
+    """Without a folder to write in, or with another Numba, each process compiles for itself."""
+    if function.__closure__:  # no source file says what values it has captured
+        return
+    with contextlib.suppress(Exception):
+        from . import cache
+
+        dispatcher._cache = cache.Cache(function)
+
+
+def _compiler(
+    *, reorder: bool = False, inline: bool = False, from_python: bool = True, runtime: bool = False
+) -> Callable[[F], F]:
+    # "contract" fuses a multiplication with an addition. No option here hides a NaN or an infinity.
+    fastmath = {"contract", "reassoc", "nsz", "arcp"} if reorder else {"contract"}
+    # All are given, since one left unset would be taken from whichever caller was compiled first.
+    undocumented = {
+        "_nrt": runtime,  # without it a loop cannot allocate, and pays for no reference counts
+        "forceinline": inline,
+        "no_cpython_wrapper": not from_python,  # each wrapper takes time to compile
         "no_cfunc_wrapper": True,
-        "no_cpython_wrapper": False,
     }
+    options: dict[str, Any] = {k: v for k, v in undocumented.items() if _is_known(k)}
 
     def decorate(function: F) -> F:
         if _DISABLED:
             return function
-        if function.__closure__:
-            function.__qualname__ = cache.closure_name(function)
-        dispatcher: Any = numba.njit(error_model="numpy", **defaults | options)(function)
-        with contextlib.suppress(RuntimeError, OSError):  # with no folder, each process compiles
-            dispatcher._cache = cache.Cache(dispatcher)
+        compile_ = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath, **options)
+        dispatcher: Any = compile_(function)
+        _attach_cache(dispatcher, function)
         return dispatcher
 
     return decorate
 
 
-compiled = _compiler(fastmath={"contract"})
-#: For loops that Python hands a Generator: only the runtime releases it again.
-drawing = _compiler(fastmath={"contract"}, _nrt=True)
-#: For helpers of a hot loop, which only compiled code calls.
-inlined = _compiler(fastmath={"contract"}, forceinline=True, no_cpython_wrapper=True)
-#: For larger helpers, which are compiled once and called.
-internal = _compiler(fastmath={"contract"}, no_cpython_wrapper=True)
-#: May reorder sums so that they vectorise, but still propagates NaN and infinity.
-vectorised = _compiler(fastmath={"contract", "reassoc", "nsz", "arcp"})
+#: For loops that Python calls.
+compiled = _compiler()
+#: The same, where one argument is a random Generator, which only Numba's runtime releases again.
+compiled_with_generator = _compiler(runtime=True)
+#: The same, where sums may be reordered so that the processor does several terms at once.
+vectorised = _compiler(reorder=True)
+#: For small helpers of a hot loop, which are copied into their callers. Python cannot call them.
+inlined = _compiler(inline=True, from_python=False)
+#: For larger helpers, which are compiled once and called. Python cannot call them.
+internal = _compiler(from_python=False)
 
 
-def intrinsic(plain: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
-    """Numba's `intrinsic`, with the Python function that replaces it under NUMBA_DISABLE_JIT."""
-    return (lambda _: plain) if _DISABLED else numba.extending.intrinsic
-
-
-@intrinsic(lambda array, index: None)
-def prefetch(context: Any, array: Any, index: Any) -> Any:
-    """prefetch(array, index) asks for that item to be cached. It cannot fault."""
-
+def _prefetch_instruction(context: Any, array: Any, index: Any) -> Any:
     def generate(target: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = target.make_array(array)(target, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
-        flags = [cgutils.int32_t(flag) for flag in (0, 3, 1)]  # read, keep, data
-        kind = ir.FunctionType(ir.VoidType(), [address.type, *(flag.type for flag in flags)])
-        call = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(call, [address, *flags])
+        with contextlib.suppress(Exception):  # it is only a hint
+            data = target.make_array(array)(target, builder, arguments[0]).data
+            address = builder.gep(data, [arguments[1]])
+            address = builder.bitcast(address, ir.IntType(8).as_pointer())
+            flags = [ir.IntType(32)(flag) for flag in (0, 3, 1)]  # to read; keep it cached; data
+            kind = ir.FunctionType(ir.VoidType(), [address.type, *(flag.type for flag in flags)])
+            call = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+            builder.call(call, [address, *flags])
 
     return numba.void(array, numba.int64), generate
+
+
+def _no_prefetch(array: np.ndarray, index: int) -> None:
+    pass
+
+
+#: prefetch(array, index) has the processor start loading that item. No index can make it fault.
+prefetch: Any = _no_prefetch if _DISABLED else numba.extending.intrinsic(_prefetch_instruction)

@@ -1,19 +1,49 @@
 """Time averages and their standard errors, by batch means.
 
-Each replica adds to a few consecutive blocks as it runs. At the end these merge into at least
-32 batches in all, each as long as possible, whose scatter gives the error.
+Each replica adds what it measures to a few consecutive *blocks* of time. At the end the blocks
+merge into at least 32 *batches* in all, each as long as possible. With s_b the sum and w_b the
+weight (a time, or a number of samples) of batch b, out of n,
+
+    mean = Σ s_b / Σ w_b,     r_b = s_b − mean × w_b,     error = √(n/(n − 1) Σ r_b²) / Σ w_b.
+
+That error would be right for many independent Gaussian batches. It is widened for each way in which
+they are not, so that ±1.96 errors is a 95% interval. `test_calibration.py` measures the coverage.
+
+`sums` is (replica, block, ...), and `weights` has its leading axes.
 """
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
+#: Enough to know an error to an eighth of itself. More batches would each be shorter, and so less
+#: independent of their neighbours.
 BATCHES = 32
-_BLOCKS_PER_BATCH = 4  # so that an interrupted run still has batches
-_FOLDS = 16
-_REPLICAS_SUFFICE = 6  # for an error from their scatter alone
-_PAYS = 0.75  # the most that a control's error may be, as a share of the plain one
+_BLOCKS_PER_BATCH = 4  # so that a run that is interrupted after a quarter still has its batches
+_Z95 = float(special.ndtri(0.975))  # 1.96
+
+# With fewer replicas than this, Student's factor on their own scatter is above 1.3.
+_REPLICAS_FOR_OWN_SCATTER = 6
+# Independent batches make the replicas' variance this many times theirs in about one run of five.
+# It is the ratio that gave 95% in `test_error_bars_allow_for_a_part_that_outlasts_the_run`.
+_CLEARLY_MORE_VARIANCE = 1.45
+# A measured correlation nearer to 1 than this is a drift, and would make the error infinite.
+_HIGHEST_CORRELATION = 0.95
+# The median of |skewness| × √n for 32 Gaussian batches. Only what exceeds it counts as real.
+_CHANCE_SKEWNESS = 1.5
+# Cornish and Fisher: skewness γ moves the 2.5% point of Student's t by (2z² + 1) γ / 6√n.
+_SHIFT_PER_SKEWNESS = (2 * _Z95**2 + 1) / (6 * _Z95)
+
+#: The least error of a count, in events. If none was seen, up to 3 = 1.96 × 1.53 may be expected.
+UNSEEN_EVENTS = 3 / _Z95
+
+
+class Estimate(NamedTuple):
+    mean: np.ndarray  # NaN without samples
+    error: np.ndarray  # NaN without samples, and infinite if only one batch has any
 
 
 def batches_per_replica(replicas: int) -> int:
@@ -24,85 +54,78 @@ def blocks_per_replica(replicas: int) -> int:
     return _BLOCKS_PER_BATCH * batches_per_replica(replicas)
 
 
-def estimate(sums: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Σ sums / Σ weights over the axes (replica, block), and its standard error.
-
-    `weights` has the leading axes of `sums`. The error carries Student's factor, so that
-    ±1.96 errors is a 95% interval. It is infinite with one batch, and the mean is NaN with none.
-    """
+def estimate(sums: np.ndarray, weights: np.ndarray) -> Estimate:
+    """Σ sums / Σ weights over the replicas and blocks, and its standard error."""
     weights = weights.reshape(weights.shape + (1,) * (sums.ndim - weights.ndim))
-    reached = np.flatnonzero(weights.any(axis=(0, *range(2, weights.ndim))))
-    filled = reached[-1] + 1 if reached.size else 1
-    per_replica = min(batches_per_replica(len(sums)), filled)
-    starts = np.arange(per_replica) * filled // per_replica
-    sums, weights = (np.add.reduceat(array, starts, axis=1) for array in (sums, weights))
-
-    total = weights.sum((0, 1))
+    sums, weights = _in_batches(sums, weights)
+    replicas, batches_each = sums.shape[:2]
+    total_weight = weights.sum((0, 1))
+    batches = (weights > 0).sum((0, 1))
     with np.errstate(divide="ignore", invalid="ignore"):
-        mean = sums.sum((0, 1)) / total
-        residuals, count = sums - mean * weights, (weights > 0).sum((0, 1))
-        error, variance = _scatter(residuals, count)
-        if len(sums) >= _REPLICAS_SUFFICE and per_replica > 1:
-            # Some of a quantity may outlast the whole run. Replicas then differ by more than
-            # their batches explain, and only they are independent.
-            whole, between = _scatter(residuals.sum(1, keepdims=True), weights.any(1).sum(0))
-            error = np.where(between > 1.45 * variance, np.fmax(error, whole), error)
-        return mean, np.where(count > 1, error / total, np.inf)
+        mean = sums.sum((0, 1)) / total_weight
+        residuals = sums - mean * weights
+        error = _error_of_sum(residuals, batches)
+        if replicas >= _REPLICAS_FOR_OWN_SCATTER and batches_each > 1:
+            error = _allowing_for_replicas(error, residuals, weights)
+        error = np.where(batches > 1, error / total_weight, np.inf)
+    return Estimate(mean, np.where(np.isnan(mean), np.nan, error))
 
 
-def _scatter(residuals: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The error of the batches' sum, and its variance were they independent."""
-    squares, freedom = (residuals**2).sum((0, 1)), count - 1.0
-    variance = squares * count / freedom
-    student = special.stdtrit(freedom, 0.975) / special.ndtri(0.975)
-    # Slow quantities, such as the longest waves, can outlast a batch. As far as neighbouring
-    # batches are alike, widen the error as for an autoregressive series.
-    alike = (residuals[:, 1:] * residuals[:, :-1]).sum((0, 1)) / squares
-    alike = np.where(alike > 0, np.minimum(alike, 0.95), 0.0)
-    longer = (1 + alike) / (1 - alike)
-    # What a control variate leaves comes in bursts, and a short run that meets few has both a low
-    # mean and a small error. Cornish and Fisher's shift of the 2.5% point allows for that, as far
-    # as the skewness is more than chance.
-    skew = np.abs((residuals**2 * residuals).sum((0, 1))) * np.sqrt(count) / squares**1.5
-    skew = np.where(np.isfinite(skew), np.maximum(skew - 1.5 / np.sqrt(count), 0), 0.0)
-    widening = np.sqrt(longer) * (1 + 0.74 * skew * np.sqrt(longer / count))
-    return student * np.sqrt(variance) * widening, variance
+def complex_estimate(sums: np.ndarray, weights: np.ndarray) -> Estimate:
+    """A complex mean, and the errors of its real and imaginary parts as one complex number."""
+    mean, error = estimate(np.ascontiguousarray(sums).view(float), weights)
+    return Estimate(mean.view(complex), error.view(complex))
 
 
-def best_estimate(
-    plain: np.ndarray, controlled: np.ndarray, weights: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Element by element: the better estimate, its error, and whether it is the controlled one.
-
-    Taking whichever error is the smaller would favour those that are small by chance, so the
-    control must win by more than the scatter of an estimated error.
-    """
-    mean, error = estimate(plain, weights)
-    other, other_error = estimate(controlled, weights)
-    pays = other_error < _PAYS * error
-    return np.where(pays, other, mean), np.where(pays, other_error, error), pays
+def _in_batches(sums: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Both as (replica, batch, ...). Blocks that an interrupted run never reached are left out."""
+    other_axes = (0, *range(2, weights.ndim))
+    reached = np.flatnonzero(weights.any(axis=other_axes))
+    blocks = reached[-1] + 1 if reached.size else 1
+    batches = min(batches_per_replica(len(sums)), blocks)
+    first_blocks = np.arange(batches) * blocks // batches
+    return np.add.reduceat(sums, first_blocks, 1), np.add.reduceat(weights, first_blocks, 1)
 
 
-def fitted(
-    values: np.ndarray, controls: list[np.ndarray], time: np.ndarray, first: float = 1.0
+def _variance_of_sum(residuals: np.ndarray, batches: np.ndarray) -> np.ndarray:
+    """If the batches were independent."""
+    return (residuals**2).sum((0, 1)) * batches / (batches - 1.0)
+
+
+def _error_of_sum(residuals: np.ndarray, batches: np.ndarray) -> np.ndarray:
+    """The error of the sum over all batches, widened three times."""
+    squares = (residuals**2).sum((0, 1))
+
+    # 1. The variance is itself estimated, from few batches.
+    student = special.stdtrit(batches - 1.0, 0.975) / _Z95
+
+    # 2. Slow quantities, such as the longest waves, can outlast a batch. If neighbouring batches
+    # have the correlation ρ, as in an autoregressive series, the variance grows (1 + ρ)/(1 − ρ).
+    correlation = (residuals[:, 1:] * residuals[:, :-1]).sum((0, 1)) / squares
+    correlation = np.where(correlation > 0, np.minimum(correlation, _HIGHEST_CORRELATION), 0.0)
+    inflation = (1 + correlation) / (1 - correlation)
+
+    # 3. What a control variate leaves comes in bursts. A short run that meets few of them has both
+    # a low mean and a small error, so a skewed quantity needs a wider interval.
+    skewness = np.abs((residuals**2 * residuals).sum((0, 1))) * np.sqrt(batches) / squares**1.5
+    beyond_chance = np.maximum(skewness - _CHANCE_SKEWNESS / np.sqrt(batches), 0)
+    beyond_chance = np.where(np.isfinite(skewness), beyond_chance, 0.0)
+    independent_batches = batches / inflation
+    for_skewness = 1 + _SHIFT_PER_SKEWNESS * beyond_chance / np.sqrt(independent_batches)
+
+    return student * np.sqrt(inflation * _variance_of_sum(residuals, batches)) * for_skewness
+
+
+def _allowing_for_replicas(
+    error: np.ndarray, residuals: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:
-    """The θ for which values + Σ θ controls varies least, as (replica, block, ..., control).
+    """The error from the replicas' own scatter, wherever that is clearly the larger.
 
-    Each block's are fitted to other blocks, since its own noise would bias them. With too few
-    blocks, the first control gets the weight `first`, and the others none.
+    Part of a quantity may outlast the whole run. The replicas then differ by more than their
+    batches explain, and only they are independent.
     """
-    usual, filled = first * np.eye(len(controls))[0], np.flatnonzero(time)
-    weights = np.zeros((time.size, *values.shape[2:], usual.size)) + usual
-    if filled.size >= 2 * _FOLDS:
-        both = np.stack([*controls, values + first * controls[0]], -1)
-        both = both.reshape(time.size, *both.shape[2:])[filled]
-        both -= np.multiply.outer(time.flat[filled] / time.sum(), both.sum(0))
-        folds = np.array_split(np.arange(filled.size), _FOLDS)
-        own = np.array([np.einsum("n...i,n...j->...ij", both[f], both[f]) for f in folds])
-        others = own.sum(0) - own
-        normal = others[..., :-1, :-1]
-        ridge = 1e-9 * np.trace(normal, 0, -2, -1)[..., None, None] + 1e-300
-        change = np.linalg.solve(normal + ridge * np.eye(usual.size), -others[..., :-1, -1:])
-        for fold, more in zip(folds, change[..., 0], strict=True):
-            weights[filled[fold]] += more
-    return weights.reshape(*time.shape, *weights.shape[1:])
+    of_replicas = residuals.sum(1, keepdims=True)
+    replicas = weights.any(1).sum(0)
+    from_batches = _variance_of_sum(residuals, (weights > 0).sum((0, 1)))
+    clearly_more = _variance_of_sum(of_replicas, replicas) > _CLEARLY_MORE_VARIANCE * from_batches
+    return np.where(clearly_more, np.fmax(error, _error_of_sum(of_replicas, replicas)), error)

@@ -14,6 +14,9 @@ from .. import checks, interrupts
 from .cores import cores
 from .progress import Report, bar
 
+#: Nanoseconds of work in one turn: short enough for Ctrl-C, and long beside a return to Python.
+TURN = 3e7
+
 #: Does a few hundredths of a second of work between yields, and yields its fraction done.
 Task = Iterator[float]
 

@@ -1,4 +1,4 @@
-"""The run lengths that follow from the model's time scales, and when to distrust a run."""
+"""A run's schedule, and the lengths that follow from the model's own time scales."""
 
 from __future__ import annotations
 
@@ -10,10 +10,36 @@ import numpy as np
 
 from .. import checks, linear
 from ..errors import InputError
-from ..model import Model, road
+from ..messages import Message
+from ..model import Model
+from ..model import road as roads
+from . import cost, statistics
 
-#: Mixing times that all replicas together need for a trustworthy error bar: 16 a batch.
-SUFFICIENT = 512
+#: How many times its memory a run must measure, over all replicas, for a sound error bar. With 16
+#: in each batch, neighbouring batches are nearly independent; `test_calibration.py` tests this run.
+SUFFICIENT = 16 * statistics.BATCHES
+
+#: Burn-ins, in units of the memory. A variance relaxes twice as fast as its wave, so a smooth start
+#: is then forgotten to e⁻¹². Any other start may be far from stationary, and gets longer.
+SMOOTH_BURN_IN = 6
+_ROUGH_BURN_IN = 8
+# The same, in units of the time that the total density's longest wave takes. It holds a few per
+# cent of the slow-down at most, and a smooth start only lacks it.
+_SMOOTH_WAVE_TIMES = 2.5
+_ROUGH_WAVE_TIMES = 5
+# On a long ring that would take ages. This many damping times leave only the waves that are over
+# 400 kernels long, and `sizing` waits longer if the error bar would show them.
+_DAMPING_TIMES = 2000
+
+# A default run measures for this many memories in each replica, unless that costs more than this.
+_USUAL_MEMORIES = 1000
+_USUAL_COST = 2 * cost.SECOND
+_MARGIN = 1.25  # above SUFFICIENT, for a default run that is cut down to save time
+_FEWEST_MEMORIES = 10  # in each replica, or the burn-in would be most of the cost
+_STEPS_WITHOUT_NOISE = 100
+_SPANS_PER_LAG = 8  # a default run is this many times as long as its longest lag
+
+ROUNDING = 1e-9  # the relative difference below which two times count as equal
 
 
 class Schedule(NamedTuple):
@@ -24,10 +50,12 @@ class Schedule(NamedTuple):
 
     def saves(self) -> int:
         """How many frames are saved, the first at the end of the burn-in."""
-        return 0 if self.save_every is None else int(self.duration / self.save_every + 1e-9) + 1
+        if self.save_every is None:
+            return 0
+        return int(self.duration / self.save_every + ROUNDING) + 1
 
     def times(self, frames: int) -> np.ndarray:
-        """The first frames' labels as one would type them: 0.3, not 3 × 0.1."""
+        """The first frames' times as one would type them: 0.3, not 3 × 0.1."""
         every = self.save_every or 0.0
         for exact in (Fraction(f"{every:.12g}"), Fraction(every).limit_denominator(10**6)):
             if math.isclose(exact, every, rel_tol=4e-16):
@@ -35,39 +63,46 @@ class Schedule(NamedTuple):
         return every * np.arange(frames)
 
 
-def mixing_time(model: Model, dt: float = 0.0) -> float:
+def memory(model: Model, dt: float = 0.0) -> float:
     """How long a run remembers: the model's mixing time, or a step; 0 if there is no noise."""
-    return max(linear.mixing_time(model), dt) if road.of(model).mixes else 0.0
+    return max(linear.mixing_time(model), dt) if roads.of(model).mixes else 0.0
+
+
+def is_sufficient(measured: float, memory: float) -> bool:
+    """Whether this time, over all replicas, is long enough for a sound error bar."""
+    return measured >= SUFFICIENT * memory * (1 - ROUNDING)
 
 
 def default_burn_in(
     model: Model, dt: float, smooth: bool, linearised: bool | None = False
 ) -> float:
-    """Six mixing times, or as long as the total density needs.
+    """Long enough for the lanes to mix, and for the total density's waves to settle.
 
-    From a `smooth` start the total density's waves only have to build up, and the longest
-    ones, which take ages on a long ring, then carry under 0.1% of the slow-down. In `linearised`
-    equations they get no noise at all on the paper's road.
+    From a `smooth` start those waves only have to build up. In `linearised` equations they get no
+    noise at all on the paper's road.
     """
-    quiet = smooth and linearised and road.of(model).plain
-    lanes, wave = mixing_time(model, dt), 0.0 if quiet else linear.longest_wave_time(model)
+    lanes = memory(model, dt)
+    undriven = smooth and linearised and roads.of(model).plain
+    wave = 0.0 if undriven else linear.longest_wave_time(model)
     if not smooth:
-        return round_up(max(8 * lanes, 5 * wave))
+        return round_up(max(_ROUGH_BURN_IN * lanes, _ROUGH_WAVE_TIMES * wave))
     if not lanes:
         return 0.0
-    enough = 2000 / (linear.fastest_damping(model) + 1 / lanes)
-    return round_up(max(6 * lanes, min(2.5 * wave, enough)))
+    on_a_long_ring = _DAMPING_TIMES / (linear.fastest_damping(model) + 1 / lanes)
+    return round_up(max(SMOOTH_BURN_IN * lanes, min(_SMOOTH_WAVE_TIMES * wave, on_a_long_ring)))
 
 
-def default_duration(model: Model, dt: float, replicas: int, step_cost: float) -> float:
-    """Long enough for good error bars, and up to 1000 mixing times while that is cheap."""
-    mixing = mixing_time(model, dt)
-    if not mixing:
-        return 100 * dt
-    affordable = 2e9 / (replicas * step_cost) * dt
-    return round_up(
-        max(mixing * max(1.25 * SUFFICIENT / replicas, 10), min(1000 * mixing, affordable))
-    )
+def default_duration(
+    model: Model, dt: float, replicas: int, step_cost: float, longest_lag: float
+) -> float:
+    """Long enough for sound error bars, and longer while that is cheap."""
+    for_lags = round_up(_SPANS_PER_LAG * longest_lag)
+    remembered = memory(model, dt)
+    if not remembered:
+        return max(_STEPS_WITHOUT_NOISE * dt, for_lags)
+    shortest = remembered * max(_MARGIN * SUFFICIENT / replicas, _FEWEST_MEMORIES)
+    affordable = _USUAL_COST / (replicas * step_cost) * dt
+    return max(round_up(max(shortest, min(_USUAL_MEMORIES * remembered, affordable))), for_lags)
 
 
 def round_up(value: float) -> float:
@@ -75,56 +110,64 @@ def round_up(value: float) -> float:
     if value <= 0:
         return 0.0
     exponent = math.floor(math.log10(value)) - 1
-    return float(f"{math.ceil(value / 10**exponent - 1e-9)}e{exponent}")
+    return float(f"{math.ceil(value / 10**exponent - ROUNDING)}e{exponent}")
 
 
 def checked_schedule(
     dt: float, burn_in: float, duration: float, save_every: float | None
 ) -> Schedule:
-    burn_in, duration = checks.number("burn_in", burn_in), checks.positive("duration", duration)
-    if duration < 1e-9 * burn_in:
+    burn_in = checks.number("burn_in", burn_in)
+    duration = checks.positive("duration", duration)
+    if duration < ROUNDING * burn_in:
         raise InputError(
-            f"duration is {duration:g}, which rounding would lose beside burn_in = {burn_in:g}. "
-            "Run for longer."
+            Message(
+                "duration is {duration:g|duration}, which rounding would lose beside burn_in = "
+                "{burn_in:g|burn_in}.",
+                duration=duration,
+                burn_in=burn_in,
+            ),
+            "Run for longer.",
         )
     if save_every is not None:
         save_every = checks.positive("save_every", save_every)
-        if save_every > duration * (1 + 1e-9):
+        if save_every > duration * (1 + ROUNDING):
             raise InputError(
-                f"save_every is {save_every:g}, longer than duration = {duration:g}. "
-                "Save more often or run longer."
+                Message(
+                    "save_every is {every:g|save_every}, longer than duration = "
+                    "{duration:g|duration}.",
+                    every=save_every,
+                    duration=duration,
+                ),
+                "Save more often or run longer.",
             )
     return Schedule(dt, burn_in, duration, save_every)
 
 
-def run_notes(
-    model: Model, schedule: Schedule, measured: np.ndarray, precision: float, fresh: bool
-) -> list[str]:
-    """Warnings about a run that measured for these times, to this relative precision."""
-    mixing = mixing_time(model, schedule.dt)
-    if not mixing:
-        return []
-    notes = []
-    if measured.sum() < SUFFICIENT * mixing * (1 - 1e-9):
-        needed = round_up(SUFFICIENT * mixing / measured.size)
-        notes.append(
-            f"The run is too short for its own error bars, which may be too small: its memory "
-            f"lasts {mixing:.3g}, so with {measured.size} replica(s) duration should be at least "
-            f"{needed:g}, not {measured.mean():.3g}."
-        )
-    share = -math.expm1(-2 * measured.mean() / mixing) * mixing / (2 * measured.mean())
-    bias = share * math.exp(-2 * schedule.burn_in / mixing)
-    if fresh and bias > precision > 0:
-        notes.append(
-            f"burn_in = {schedule.burn_in:g} is too short for a stationary average: the start may "
-            f"bias it by about {100 * bias:.2g}%, more than its error bar. Use at least "
-            f"{round_up(6 * mixing):g}."
-        )
-    return notes
-
-
-def interrupted_note(schedule: Schedule, measured: np.ndarray) -> str:
-    return (
-        f"Interrupted: this result is incomplete, with {measured.mean() / schedule.duration:.2%} "
-        "of the duration measured."
+def shorter_run(schedule: Schedule, fewer: str) -> Message:
+    """The remedy for a run that could never finish."""
+    return Message(
+        "Shorten duration ({duration:g|duration}) or burn_in ({burn_in:g|burn_in}), or use fewer "
+        "{fewer} or replicas.",
+        duration=schedule.duration,
+        burn_in=schedule.burn_in,
+        fewer=fewer,
     )
+
+
+def length_notes(model: Model, dt: float, measured: np.ndarray) -> list[str]:
+    """A warning, if replicas that `measured` for these times are too short for error bars."""
+    remembered = memory(model, dt)
+    if is_sufficient(measured.sum(), remembered):
+        return []
+    return [
+        Message(
+            "The run is too short for its own error bars, which may be too small: its memory lasts "
+            "{memory:.3g|time}, so with {replicas} replica(s) duration should be at least "
+            "{needed:g|duration}, not {measured:.3g|duration}.",
+            kind="too_short",
+            memory=remembered,
+            replicas=measured.size,
+            needed=round_up(SUFFICIENT * remembered / measured.size),
+            measured=measured.mean(),
+        )
+    ]

@@ -6,9 +6,9 @@ from .correlations import pair_correlation, resolved_pairs, self_phase, time_cor
 from .covariances import covariance, lane_covariance, spectrum
 from .kernel import (
     coefficients,
+    comb_slowing,
     contact,
     damping,
-    deficit,
     equispaced_velocity,
     fastest_damping,
     peak,
@@ -16,7 +16,16 @@ from .kernel import (
 )
 from .lane_basis import slowdown_weights
 from .means import uniform_slowdown
-from .scales import longest_wave_time, mixing_rates, mixing_time
+from .scales import (
+    crowded_damping,
+    fastest_mixing,
+    longest_wave_time,
+    mixing_rates,
+    mixing_time,
+    sliding_rate,
+    stiffness,
+    typical_damping,
+)
 from .system import (
     drift,
     fluxes,
@@ -32,14 +41,16 @@ __all__ = [
     "cautions",
     "coefficients",
     "comb",
+    "comb_slowing",
     "contact",
     "control",
     "covariance",
+    "crowded_damping",
     "damping",
-    "deficit",
     "drift",
     "equispaced_velocity",
     "fastest_damping",
+    "fastest_mixing",
     "fluxes",
     "has_theory",
     "lane_basis",
@@ -58,9 +69,12 @@ __all__ = [
     "resolved_pairs",
     "self_phase",
     "self_speed",
+    "sliding_rate",
     "slowdown_weights",
     "spectrum",
+    "stiffness",
     "time_correlation",
+    "typical_damping",
     "uniform_slowdown",
     "waves",
 ]

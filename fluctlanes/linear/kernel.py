@@ -36,13 +36,13 @@ def contact(model: Model) -> float:
     return model.beta / (model.vehicles * model.alpha)
 
 
-def deficit(model: Model, count: float) -> float:
+def comb_slowing(model: Model, count: float) -> float:
     """1 − v(n): how much slower than free an equispaced lane of n vehicles moves."""
     return contact(model) * shape_of(model.kernel).comb(2 * math.pi / (count * model.alpha))
 
 
 def equispaced_velocity(model: Model) -> float:
-    return 1 - deficit(model, model.vehicles / model.lanes)
+    return 1 - comb_slowing(model, model.vehicles / model.lanes)
 
 
 def self_speed(model: Model) -> float:
@@ -52,7 +52,7 @@ def self_speed(model: Model) -> float:
 
 def coefficient_sum(model: Model) -> float:
     """Σ K_k / N over all k: the middle of the periodised kernel's step at 0."""
-    return self_speed(model) + deficit(model, 1)
+    return self_speed(model) + comb_slowing(model, 1)
 
 
 def far_coefficient(model: Model) -> float:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import functools
+import math
 
 import numpy as np
 
 from ..model import Model
 from ..model import road as roads
+from ..model.kernels import shape_of
 from . import kernel, lane_basis, system
 
 
@@ -42,7 +44,7 @@ def mixing_time(model: Model) -> float:
     if road.informed:
         # A strong incentive levels small differences at once, but no vehicle can move that fast.
         blind = _relaxation(road.generator(roads.uniform_flow(model).g))[0]
-        rate = min(rate, roads.MOST_WILLING * float(blind))
+        rate = min(rate, roads.MAX_WILLINGNESS * float(blind))
     return 1 / rate
 
 
@@ -51,3 +53,51 @@ def longest_wave_time(model: Model) -> float:
     floor = 0.1 * kernel.fastest_damping(model) * min(1, model.alpha / kernel.peak(model)) ** 2
     rate = max(-float(system.waves(model, np.ones(1))[0][0, 0]), floor)
     return 1 / rate if rate > 1e-14 * mixing_rates(model).max(initial=0) else 0.0
+
+
+@functools.lru_cache(maxsize=64)
+def fastest_mixing(model: Model) -> float:
+    """The fastest rate at which the lanes level. States that are soon left do not count."""
+    return float(mixing_rates(model)[model.lanes - 2]) if roads.of(model).mixes else 0.0
+
+
+def crowded_damping(model: Model) -> float:
+    """The rate at which driving flattens the shortest waves, in the fullest lane."""
+    road = roads.of(model)
+    if road.plain:
+        return kernel.fastest_damping(model)
+    filled = roads.uniform_flow(model).shares @ (road.weights > 0)
+    return kernel.fastest_damping(model) * model.lanes * filled.max()
+
+
+@functools.lru_cache(maxsize=64)
+def stiffness(model: Model, resolution: float = 0.1) -> float:
+    """The fastest rate at which gaps relax: that of short waves, or of one close pair.
+
+    The kernel's slope is taken over this share of its width, so it stays finite at a step.
+    """
+    shape = shape_of(model.kernel)
+    distance = resolution / shape.peak
+    of_a_pair = kernel.contact(model) / model.alpha * shape.change(distance) / distance
+    return max(crowded_damping(model), of_a_pair)
+
+
+def sliding_rate(model: Model) -> float:
+    """How many kernel widths of the next lane slide past a vehicle in a unit of time."""
+    if not roads.of(model).mixes:
+        return 0.0
+    speeds = roads.uniform_flow(model).speeds[: model.lanes]
+    return float(np.abs(np.diff(speeds)).max(initial=0.0) * kernel.peak(model) / model.alpha)
+
+
+@functools.lru_cache(maxsize=64)
+def typical_damping(model: Model) -> float:
+    """The damping, averaged over the waves that carry the slow-down.
+
+    For the exponential kernel that is the fastest damping γ, over 1 + √(1 + γ/mixing rate). With
+    m < 1 a close pair relaxes faster than any wave, and sliding lanes lose their phase too.
+    """
+    if not fastest_mixing(model):
+        return 0.0
+    share = 1 / (1 + math.sqrt(1 + crowded_damping(model) / fastest_mixing(model)))
+    return share * (stiffness(model) + sliding_rate(model))

@@ -22,12 +22,12 @@ class State(NamedTuple):
 
 
 class Move(NamedTuple):
-    """Happens at `rate` × willingness(z), with z = lure − Σ_b sensing[b] × (K⋆φ of state b)."""
+    """Happens at `rate` × willingness(z), with z = free_speed_gain − Σ_b sensing[b] K⋆φ^b."""
 
     source: int
     target: int
     rate: Any
-    lure: Any
+    free_speed_gain: Any
     sensing: tuple[Any, ...]
 
 
@@ -59,17 +59,12 @@ def describe(
 
 
 #: No move is ever more than this many times as likely as at z = 0.
-MOST_WILLING = 2.0
+MAX_WILLINGNESS = 2.0
 
 
 def willingness(z: Any, exp: Any = np.exp) -> Any:
     """g(z), the factor on a move's rate. SymPy passes its own `exp`."""
     return 2 / (1 + exp(-z))
-
-
-def least_pull(factor: float) -> float:
-    """The z at which the willingness reaches this factor."""
-    return math.log((factor + 1e-300) / (2 - factor))
 
 
 def _willingness_slopes(z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -90,8 +85,9 @@ class Road(NamedTuple):
     target: np.ndarray  # [t]
     jumps: np.ndarray  # e[t, a]
     rates: np.ndarray  # [t]
-    lure: np.ndarray  # [t]
+    free_speed_gain: np.ndarray  # [t]
     sensing: np.ndarray  # s[t, a]
+    exits: np.ndarray  # [a, exit]: the moves out of each state, padded with −1
     mixes: bool  # some vehicle changes lane
     informed: bool  # some rate depends on where the vehicles are
     plain: bool  # like lanes, and blind changes that are instant and as likely back: the paper's
@@ -99,6 +95,10 @@ class Road(NamedTuple):
     @property
     def states(self) -> int:
         return len(self.weights)
+
+    def by_exit(self, values: np.ndarray) -> np.ndarray:
+        """A number of each move as (state, exit), with 0 where a state has fewer exits."""
+        return np.append(values, 0)[self.exits]
 
     def generator(self, factors: ArrayLike = 1.0) -> np.ndarray:
         """Q[b, a], with dp/dt = Q p when each move's rate is multiplied by its factor."""
@@ -112,12 +112,12 @@ def of(model: Model) -> Road:
     weights = np.array([unit[list(state.lanes), : model.lanes].mean(0) for state in states])
     free_speed = np.array([state.free_speed for state in states], float)
     source, target = (np.array([move[i] for move in moves], np.int64) for i in (0, 1))
-    rates, lure = (np.array([move[i] for move in moves], float) for i in (2, 3))
+    rates, free_speed_gain = (np.array([move[i] for move in moves], float) for i in (2, 3))
     sensing = np.array([move.sensing for move in moves], float).reshape(-1, len(states))
 
     jumps = unit[target] - unit[source]
     mixes = bool(rates[source < model.lanes].any())
-    informed = mixes and bool(sensing.any() or lure.any())
+    informed = mixes and bool(sensing.any() or free_speed_gain.any())
     flows = jumps.T * rates @ unit[source]
     alike = len(states) == model.lanes and (free_speed == 1).all() and (flows == flows.T).all()
     return Road(
@@ -129,12 +129,19 @@ def of(model: Model) -> Road:
         target,
         jumps,
         rates,
-        lure,
+        free_speed_gain,
         sensing,
+        _exits(source, len(states)),
         mixes,
         informed,
         bool(alike) and not informed,
     )
+
+
+def _exits(source: np.ndarray, states: int) -> np.ndarray:
+    moves = [np.flatnonzero(source == state) for state in range(states)]
+    most = max(map(len, moves))
+    return np.array([np.pad(own, (0, most - own.size), constant_values=-1) for own in moves])
 
 
 def departures(model: Model) -> str:
@@ -142,7 +149,7 @@ def departures(model: Model) -> str:
     return " and ".join(f"{name} = {value:g}" for name, value in rules(model).items())
 
 
-class Flow(NamedTuple):
+class UniformFlow(NamedTuple):
     """Uniform flow: the same density all round the ring."""
 
     shares: np.ndarray  # p[a]
@@ -154,7 +161,7 @@ class Flow(NamedTuple):
 
 
 @functools.lru_cache(maxsize=64)
-def uniform_flow(model: Model) -> Flow:
+def uniform_flow(model: Model) -> UniformFlow:
     """The steady shares. If nobody changes lane, the lanes stay equally filled."""
     road, area = of(model), model.beta / (2 * math.pi)
     filled = np.eye(road.states)[: model.lanes]
@@ -169,11 +176,11 @@ def uniform_flow(model: Model) -> Flow:
     for a in range(road.states):
         speeds[np.abs(speeds - speeds[a]) < 1e-11 * (1 + area)] = speeds[a]
     g, slope, curvature = _willingness_at(road, area, shares)
-    return Flow(shares, speeds, g, slope, curvature, unique)
+    return UniformFlow(shares, speeds, g, slope, curvature, unique)
 
 
 def _willingness_at(road: Road, area: float, p: np.ndarray) -> tuple[np.ndarray, ...]:
-    return _willingness_slopes(road.lure - area * road.sensing @ p)
+    return _willingness_slopes(road.free_speed_gain - area * road.sensing @ p)
 
 
 def _balance(generator: np.ndarray) -> np.ndarray:
@@ -204,7 +211,7 @@ def _settle(road: Road, area: float, shares: np.ndarray) -> np.ndarray:
         system[0], change[0] = 1.0, 1 - shares.sum()  # one equation is redundant
         step = np.linalg.solve(system, change)
         # The willingness is nearly a step at a large incentive, and must not be jumped over.
-        z, shift = road.lure - area * road.sensing @ shares, area * road.sensing @ step
+        z, shift = road.free_speed_gain - area * road.sensing @ shares, area * road.sensing @ step
         if (shares + step).min() < -1e-12 or (np.abs(shift) > 1 + np.abs(z) / 2).any():
             time /= 4
             continue

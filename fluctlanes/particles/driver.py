@@ -2,24 +2,18 @@
 
 from __future__ import annotations
 
-import dataclasses
+import functools
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from .. import checks, results
-from ..ensemble import continuation, seeds, statistics, threads, timing
-from ..errors import InputError
-from ..model import Model, check_model, road
+from .. import checks
+from ..ensemble import continuation, ending, seeds, sizing, threads
+from ..model import Model, check_model
 from ..results import grids
-from . import cells, start, steps, summary
-from .observers import control as control_variate
+from . import defaults, start, step_size, summary
 from .plan import Plan
-from .replica import Record, Replica
-
-METHODS = ("split", "exact", "euler")
-_DEFAULT_MODES = 128
+from .run import Replica, Run
 
 
 def simulate(
@@ -62,11 +56,12 @@ def simulate(
         2 in `dt`. ``exact`` is event-driven, has no step bias, and needs the exponential kernel
         and the paper's road. ``euler`` is the paper's scheme, of weak order 1.
     dt : float, optional
-        The step. The default keeps the bias of ``split`` under 0.3% of the slow-down;
-        for ``euler`` it is 0.001, or less where the model is faster.
+        The step. The default keeps its bias below the run's own error bar, which a short pilot run
+        foretells. For ``euler`` it is at most 0.001.
     burn_in : float, optional
         The time run before measuring. The default follows the slowest relaxation that matters
-        for the start, and is 0 when continuing a stationary run of the same model.
+        for the start, until the error bar covers what is left of it. It is 0 when continuing a
+        stationary run of the same model.
     save_every : float, optional
         Record positions and lanes at this interval, from the end of the burn-in.
     initial : {"equispaced", "random"}, (positions, lanes) or Dataset
@@ -78,7 +73,7 @@ def simulate(
         A result knows this of itself.
     control : bool
         Sharpen the averages with a control variate, which adds no bias. It is left out where the
-        run is not stationary or it does not pay; ``attrs["controlled"]`` says which happened.
+        run or the theory is not stationary; ``attrs["controlled"]`` says whether it was used.
     lags : "auto" or array_like, optional
         Rising times, up to half the duration, at which to correlate each mode with itself.
     distances : "auto" or array_like, optional
@@ -110,132 +105,87 @@ def simulate(
     0.065 +/- 0.00003
     """
     check_model(model)
-    check_step, control = checks.flag("check_step", check_step), checks.flag("control", control)
-    method = _checked_method(model, method, check_step)
+    check_step = checks.flag("check_step", check_step)
+    method = defaults.checked_method(model, method, check_step)
     workers, progress = threads.resolve_workers(workers), checks.flag("progress", progress)
     request = grids.resolve(model, lags, distances, speeds, duration)
     begin = start.resolve(model, initial, checks.flag("settled_start", settled_start))
-    replicas, settled = continuation.replicas_for(begin, replicas, 8)
-    begin, seed = dataclasses.replace(begin, settled=settled), seeds.resolve(seed)
-    if modes is None:
-        modes = min(results.default_modes(model), _DEFAULT_MODES)
-    modes = checks.count("modes", modes, 0, checks.MAX_MODES)
-    dt, notes = steps.resolve(model, method, dt, request.longest_lag() > 0, check_step)
-    needed = 0.0 if begin.settled else timing.default_burn_in(model, dt, begin.smooth)
-    burn_in = needed if burn_in is None else burn_in
-    if duration is None:
-        cost = model.vehicles * steps.cost(model, method)
-        duration = timing.default_duration(model, dt, replicas, cost)
-        duration = max(duration, timing.round_up(8 * request.longest_lag()))
-    schedule = timing.checked_schedule(dt, burn_in, duration, save_every)
-    grids.check_duration(request, schedule.duration)
-    plan = Plan(model, method, schedule, modes, replicas, begin.noise_seed(seed), begin, request)
-    _check_size(plan, runs=1 + check_step)
-    if control and begin.stationary(model, schedule) and control_variate.available(model):
-        plan = plan._replace(control=True)
+    replicas, begin = continuation.with_replicas(begin, replicas, defaults.REPLICAS)
+    options = defaults.Options(
+        method=method,
+        dt=dt,
+        burn_in=burn_in,
+        duration=duration,
+        save_every=save_every,
+        modes=modes,
+        replicas=replicas,
+        seed=seeds.resolve(seed),
+        start=begin,
+        request=request,
+        control=checks.flag("control", control),
+        check_step=check_step,
+    )
 
-    record, halved, ends, complete = _run(plan, check_step, workers, progress)
-    weights, measured = summary.control_weights(plan, record), record.time.sum(1)
-    variables, more_notes = summary.estimates(plan, record, weights)
-    if halved and complete:
-        variables |= summary.step_error(plan, record, halved, weights)
-    frames, coords = summary.frames(plan, record)
-    options = {
-        **schedule._asdict(),
-        "dt": None if method == "exact" else dt,
-        "modes": modes,
-        "replicas": replicas,
-        "seed": seed,
-        "method": method,
-        **begin.options(),
-        "control": control,
-        **request.options(),
-        "check_step": check_step,
-    }
-    interrupted = [] if complete else [timing.interrupted_note(schedule, measured)]
-    result = results.dataset(
-        "particles.simulate",
-        model,
-        options,
-        variables | frames | begin.record() | ends,
-        coords | request.coordinates(),
-        [*interrupted, *begin.notes, *notes, *more_notes],
-        complete,
-    ).assign_attrs(controlled=int(weights is not None))
-    return continuation.ending(schedule, measured, needed, result)
-
-
-def _checked_method(model: Model, method: str, check_step: bool) -> str:
-    method = checks.choice("method", method, METHODS)
-    if method == "exact" and not steps.has_fast_engine(model, method):
-        wanted, given = "kernel='exponential'", checks.brief(model.kernel)
-        if not road.of(model).plain:
-            wanted, given = "the paper's road", road.departures(model)
-        raise InputError(
-            f"method 'exact' needs {wanted}, not {given}: only there is driving solved exactly. "
-            "Use method='split', with check_step=True to measure its bias."
+    plan = defaults.plan(model, options)
+    step_is_ours = dt is None and method != "exact"
+    burn_in_is_ours = burn_in is None and not begin.settled
+    if (step_is_ours or burn_in_is_ours) and sizing.needs_pilot(model, plan.schedule, replicas):
+        briefly = functools.partial(
+            simulate,
+            method=method,
+            modes=0,
+            control=plan.control,
+            workers=workers,
+            progress=progress,
         )
-    if check_step and method == "exact":
-        raise InputError("method 'exact' has no step to check. Leave check_step out.")
-    return method
+        pilot_step = None if method == "exact" else plan.schedule.dt
+        plan = defaults.plan(model, options, sizing.pilot(briefly, model, pilot_step, options.seed))
+    return _solve(plan, options, workers, progress)
 
 
-def _check_size(plan: Plan, runs: int) -> None:
+def _solve(plan: Plan, options: defaults.Options, workers: int, progress: bool) -> xr.Dataset:
     model, schedule = plan.model, plan.schedule
-    time = schedule.burn_in + schedule.duration
-    moves = steps.moves_per_vehicle(model, plan.method, schedule.dt)
-    checks.work(
-        time / schedule.dt + time * moves * (model.vehicles if plan.method == "exact" else 1),
-        model.vehicles * plan.replicas * runs**2,
-        f"Shorten duration ({schedule.duration:g}) or burn_in ({schedule.burn_in:g}), or use "
-        "fewer vehicles or replicas.",
-    )
-    checks.memory(
-        f"Saving {schedule.saves():.3g} frames",
-        1.125 * schedule.saves() * model.vehicles * plan.replicas,
-        "Raise save_every, or use fewer replicas.",
-    )
-    state = 6 * model.vehicles + 1.5 * cells.slots(model) + 2000
-    blocks = statistics.blocks_per_replica(plan.replicas)
-    checks.memory(
-        f"{plan.replicas} replica(s) of {model.vehicles:,} vehicles with {plan.modes} modes",
-        (state + blocks * model.lanes * (plan.modes + 3)) * plan.replicas * runs,
-        "Use fewer replicas, vehicles or modes.",
-    )
-    checks.memory(
-        f"The correlations of {plan.replicas} replica(s)",
-        3 * blocks * plan.replicas * plan.request.floats(model, plan.modes),
-        "Ask for fewer lags, distances or modes.",
-    )
-
-
-def _run(
-    plan: Plan, check_step: bool, workers: int, progress: bool
-) -> tuple[Record, Record | None, results.Variables, bool]:
-    """The run's record, its twin's at half the step, the final state, and whether it finished."""
-    records = [Record(plan, twin) for twin in (False, True)[: 1 + check_step]]
-    replicas = [
-        Replica(plan, record, index, halved=bool(twin))
-        for twin, record in enumerate(records)
-        for index in range(plan.replicas)
-    ]
+    run = Run(plan)
+    replicas = [Replica(run, index) for index in range(plan.replicas)]
+    twin = Run(plan, twin=True) if options.check_step else None
+    twins = [Replica(twin, index) for index in range(plan.replicas)] if twin else []
     replicas[0].compile()
-
-    def go_on() -> bool:
-        return threads.run([each.turns() for each in replicas], workers, progress, "particles")
-
-    complete = go_on()
-    if complete and records[0].trial.size:  # that was the control's trial
-        if not summary.control_pays(plan, records[0]):
-            for record in records:
-                record.control = None
-        complete = go_on()
-    if not records[0].time.any():
+    tasks = [replica.task() for replica in replicas + twins]
+    complete = threads.run(tasks, workers, progress, "particles")
+    if not run.time.any():
         raise KeyboardInterrupt  # still burning in: there is nothing to keep
 
-    x, state = map(
-        np.array, zip(*(each.state() for each in replicas[: plan.replicas]), strict=True)
+    found = summary.of(run, twin if complete else None, replicas)
+    for_lags = plan.request.longest_lag() > 0
+    step_notes = step_size.notes(model, plan.method, schedule.dt, for_lags, options.check_step)
+    expectations = ending.Expectations(
+        step_bias=defaults.step_bias(model, options),
+        settling_time=plan.start.settling_time(model, schedule.dt),
+        long_waves=True,
     )
-    dims = ("replica", "vehicle")
-    ends = {"final_position": (dims, x), **summary.states(plan, "final", dims, state)}
-    return records[0], records[1] if check_step else None, ends, complete
+    return ending.result(
+        "particles.simulate",
+        model,
+        schedule,
+        plan.start,
+        _recorded(plan, options),
+        found._replace(notes=[*step_notes, *found.notes]),
+        expectations,
+        complete,
+    )
+
+
+def _recorded(plan: Plan, options: defaults.Options) -> dict[str, Any]:
+    """The options as they were resolved, which repeat the run."""
+    return {
+        **plan.schedule._asdict(),
+        "dt": None if plan.method == "exact" else plan.schedule.dt,
+        "modes": plan.modes,
+        "replicas": plan.replicas,
+        "seed": options.seed,
+        "method": plan.method,
+        **plan.start.options(),
+        "control": options.control,
+        **plan.request.options(),
+        "check_step": options.check_step,
+    }

@@ -27,7 +27,7 @@ _NAMES = continuation.Names(
 class Start(continuation.Start):
     model: Model
 
-    def state(self, seed: int, replica: int) -> tuple[np.ndarray, np.ndarray]:
+    def vehicles(self, seed: int, replica: int) -> tuple[np.ndarray, np.ndarray]:
         """Each vehicle's position, and the index of its state: its lane, unless it is astride."""
         if self.arrays:
             x, state = (array[replica % len(array)].copy() for array in self.arrays)
@@ -38,7 +38,7 @@ class Start(continuation.Start):
         rng, size = seeds.stream(seed, replica, 1), self.model.vehicles
         return rng.uniform(0, 2 * np.pi, size), rng.choice(shares.size, size, p=shares)
 
-    def record(self) -> results.Variables:
+    def variables(self) -> results.Variables:
         """The start, if it was given. So that a pair is enough, the lanes are the states."""
         pairs = zip(_NAMES.initial, self.arrays, strict=False)
         return {name: (("start", "vehicle"), array.copy()) for name, array in pairs}

@@ -25,7 +25,7 @@ def presence(model: Model) -> np.ndarray:
 def evenly_spaced_speeds(model: Model) -> np.ndarray:
     """Each state's speed if every lane's vehicles were evenly spaced: V* on the paper's road."""
     counts = np.maximum(model.vehicles * presence(model), 1)
-    deficits = np.array([linear.deficit(model, count) for count in counts])
+    deficits = np.array([linear.comb_slowing(model, count) for count in counts])
     return road.of(model).free_speed - road.of(model).weights @ deficits
 
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from .. import checks, linear, results
-from ..ensemble import continuation, statistics, timing
+from ..ensemble import bias, continuation, cost, sizing, statistics, timing
 from ..errors import InputError
 from ..linear import comb
 from ..model import Model, check_model, road
@@ -17,7 +17,10 @@ from . import lags, resolution, start, step_size
 from .equations import Equations, stable_modes
 from .plan import Plan
 
-_LONG = 2  # times the step that suits a model, beyond which the bias is no longer small
+REPLICAS = 32  # each is then one batch, and the batches are truly independent
+# Each time that a run diverges, the cutoff falls to this share. A half was enough wherever a whole
+# was not, so two lowerings bracket that.
+_LOWERED = 0.7
 
 
 class Options(NamedTuple):
@@ -28,7 +31,7 @@ class Options(NamedTuple):
     save_every: float | None
     replicas: int | None
     seed: int
-    initial: Any
+    initial: Any  # or a `Start` that was resolved already
     settled_start: bool
     request: grids.Request
     control: bool
@@ -62,48 +65,67 @@ def equations(
     )
 
 
-def settling_time(equations: Equations, begin: start.Start, dt: float) -> float:
-    if begin.settled:
-        return 0.0
-    return timing.default_burn_in(equations.model, dt, begin.smooth, equations.linear)
+def earlier_cutoff(initial: Any) -> int | None:
+    """The cutoff of a run that is being continued, if that run had to lower its default."""
+    if isinstance(initial, xr.Dataset) and initial.attrs.get("cutoff_lowered"):
+        return results.options_of(initial).get("modes")
+    return None
 
 
-def plan(equations: Equations, options: Options, dt: float | None) -> Plan:
+def lowered(equations: Equations) -> Equations:
+    return equations._replace(modes=max(1, int(_LOWERED * equations.modes)))
+
+
+def step_bias(equations: Equations) -> bias.StepBias:
+    """On the comb there is no slow-down, and the default step is chosen for the spectrum."""
+    if equations.linear or not equations.noisy:
+        return bias.of_exact_steps
+    uniform = np.zeros((road.of(equations.model).states, equations.modes + 1))
+    return bias.of_sde(equations.model, step_size.resolve(equations, uniform, None))
+
+
+def has_long_waves(equations: Equations) -> bool:
+    """Whether noise reaches the total density's long waves, and so the slow-down."""
+    return equations.noisy and not (equations.linear and road.of(equations.model).plain)
+
+
+def plan(
+    equations: Equations, options: Options, dt: float | None, noise: sizing.Noise | None = None
+) -> Plan:
+    """With a pilot's `noise`, a default step and burn-in are fitted to the run's error bar."""
     model = equations.model
     _check_request(equations, options)
     _check_memory(equations, options, 1)
     begin = start.resolve(equations, options.initial, options.settled_start)
-    default = 32 if equations.noise else 1
-    replicas, settled = continuation.replicas_for(begin, options.replicas, default)
-    begin = dataclasses.replace(begin, settled=settled)
+    replicas, begin = continuation.with_replicas(
+        begin, options.replicas, REPLICAS if equations.noise else 1
+    )
     _check_memory(equations, options, replicas)
 
     # A continued run keeps the step of the stationary state, which its start is a sample of.
-    typical = start.Start("uniform") if settled and equations.noise else begin
+    typical = start.Start("uniform") if begin.settled and equations.noise else begin
     firsts = (
         2 * np.pi * start.fluctuation(typical, equations, options.seed, replica)
         for replica in range(typical.replicas() or 1)
     )
-    step, usual = step_size.resolve(equations, max(firsts, key=lambda d: np.abs(d).sum()), dt)
+    step = step_size.resolve(equations, max(firsts, key=lambda d: np.abs(d).sum()), dt)
     schedule = _schedule(equations, options, begin, replicas, step)
-    stationary = equations.noise and begin.stationary(model, schedule)
-    if dt is None and not stationary:
-        schedule = schedule._replace(
-            dt=min(step, step_size.following(equations, schedule.duration))
+    if noise:
+        choices = sizing.Choices(
+            replicas=replicas,
+            schedule_at=lambda dt: _schedule(equations, options, begin, replicas, dt),
+            cost_rate_at=lambda dt: cost.sde_step(model, equations.modes) / dt,
+            step_bias=step_bias(equations) if dt is None else None,
+            start=begin if options.burn_in is None and has_long_waves(equations) else None,
         )
+        schedule = sizing.fitted_schedule(model, schedule, noise, choices)
+    stationary = equations.noise and begin.is_stationary(model, schedule)
+    if dt is None and not stationary:
+        following = step_size.following(equations, schedule.duration)
+        schedule = schedule._replace(dt=min(schedule.dt, following))
     _check_work(equations, schedule, replicas)
     schedule = step_size.fit(schedule)
 
-    if (
-        equations.noisy
-        and not (equations.exact or options.check_step)
-        and schedule.dt > _LONG * usual
-    ):
-        note = (
-            f"dt = {schedule.dt:.3g} is over twice the {usual:g} that suits this model, so its "
-            "bias may exceed the error bars. Measure it with check_step=True, or leave dt out."
-        )
-        begin = dataclasses.replace(begin, notes=(*begin.notes, note))
     control = options.control and stationary and not equations.linear and linear.has_theory(model)
     blocks = statistics.blocks_per_replica(replicas)
     return Plan(
@@ -126,11 +148,10 @@ def _schedule(
     model, (duration, burn_in, save_every, *_) = equations.model, options
     if equations.noise:
         if burn_in is None:
-            burn_in = settling_time(equations, begin, dt)
+            burn_in = begin.settling_time(model, dt, equations.linear)
         if duration is None:
-            cost = 6 * equations.grid_size() * road.of(model).states
-            longest = timing.round_up(8 * options.request.longest_lag())
-            duration = max(timing.default_duration(model, dt, replicas, cost), longest)
+            step_cost, lag = cost.sde_step(model, equations.modes), options.request.longest_lag()
+            duration = timing.default_duration(model, dt, replicas, step_cost, lag)
     else:
         duration = 10.0 if duration is None else checks.positive("duration", duration)
         save_every = duration / 100 if save_every is None else save_every
@@ -171,8 +192,7 @@ def _check_work(equations: Equations, schedule: timing.Schedule, replicas: int) 
         (schedule.burn_in + schedule.duration)
         / min(schedule.dt, schedule.save_every or schedule.duration),
         points * states * replicas,
-        f"Shorten duration ({schedule.duration:g}) or burn_in ({schedule.burn_in:g}), or use "
-        "fewer modes or replicas.",
+        timing.shorter_run(schedule, "modes"),
     )
 
 

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import functools
+import math
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from .. import checks, results
-from ..ensemble import continuation, seeds, threads, timing
+from .. import checks
+from ..ensemble import ending, seeds, sizing, threads, timing
+from ..errors import UnstableError
+from ..messages import Message
 from ..model import Model
 from ..results import grids
 from . import defaults, resolution, summary
@@ -55,7 +58,8 @@ def simulate(
         Without noise it is 10.
     modes : int, optional
         The cutoff M. Theory supplies the rest of the slow-down. The default is n/2, or less on a
-        road where the nonlinear equations would diverge, as they all do far above n/2. Without
+        road where the nonlinear equations would diverge, as they all do far above n/2. If they
+        diverge all the same, a default cutoff is lowered, with a warning. Without
         noise it is 128, doubled until the density is right to 1% of its range.
     replicas : int, optional
         Independent runs; the default is 32, 1 without noise, or as many as `initial` holds.
@@ -70,7 +74,8 @@ def simulate(
         False solves the mean-field (non-local Lighthill–Whitham) equations. There is then no
         burn-in by default, and 101 frames are saved.
     dt : float, optional
-        The step, shortened if need be to divide `save_every`, or else `duration`.
+        The step, shortened if need be to divide `save_every`, or else `duration`. The default keeps
+        its bias below the run's own error bar, which a short pilot run foretells.
     burn_in : float, optional
         The time run before measuring. The default follows the slowest relaxation that matters
         for the start, and is 0 when continuing a stationary run of the same equations.
@@ -117,7 +122,7 @@ def simulate(
     Raises
     ------
     UnstableError
-        If any replica diverges.
+        If any replica diverges, and the cutoff was given or cannot be lowered.
 
     Examples
     --------
@@ -125,7 +130,12 @@ def simulate(
     >>> print(f"{run.slowdown:.3f}, of which {run.slowdown_tail:.3f} is theory's tail")
     0.070, of which 0.008 is theory's tail
     """
-    equations = defaults.equations(model, modes, linear, background, noise)
+    usual = defaults.equations(model, modes, linear, background, noise)
+    cutoff_is_ours = modes is None and usual.noisy and not usual.linear
+    equations = usual
+    if cutoff_is_ours:
+        earlier = defaults.earlier_cutoff(initial) or usual.modes
+        equations = usual._replace(modes=min(earlier, usual.modes))
     workers, progress = threads.resolve_workers(workers), checks.flag("progress", progress)
     random = equations.noise or (isinstance(initial, str) and initial == "random")
     options = defaults.Options(
@@ -141,47 +151,107 @@ def simulate(
         checks.flag("check_step", check_step),
         checks.flag("check_cutoff", check_cutoff),
     )
-    label = "mean field" if not noise else "linear SDE" if linear else "nonlinear SDE"
-
-    def solve(*runs: Run) -> bool:
-        tasks = [task for run in runs for task in run.tasks(workers)]
-        return threads.run(tasks, workers, progress, label)
-
-    if equations.noise:
-        run, notes = Run(defaults.plan(equations, options, dt)), list[str]()
-        twins = _twins(run.plan, options)
-        complete = solve(run, *twins.values())
-    else:
+    solver = functools.partial(_solve, workers=workers, progress=progress)
+    if not equations.noise:
         run, complete, notes = resolution.mean_field(
             lambda cutoff, step: defaults.plan(equations._replace(modes=cutoff), options, step),
-            solve,
+            solver,
             modes and equations.modes,
             dt,
         )
         twins = _twins(run.plan, options)
-        complete = complete and (not twins or solve(*twins.values()))
+        complete = complete and (not twins or solver(*twins.values()))
+        return _result(run, twins, options, notes, complete)
 
-    plan, measured = run.plan, run.moments.time.sum(1)
+    plan = defaults.plan(equations, options, dt)
+    while True:
+        try:
+            plan = _fitted_to_its_error(plan, options, dt, workers, progress)
+            run, twins = Run(plan), _twins(plan, options)
+            complete = solver(run, *twins.values())
+            break
+        except UnstableError:
+            if not cutoff_is_ours or plan.equations.modes == 1:
+                raise
+        if plan.start.settled and burn_in is None:  # it is a sample of other equations now
+            options = options._replace(burn_in=timing.SMOOTH_BURN_IN * timing.memory(model))
+        options = options._replace(initial=plan.start)
+        plan = defaults.plan(defaults.lowered(plan.equations), options, dt)
+
+    if plan.equations.modes == usual.modes:
+        return _result(run, twins, options, [], complete)
+    note = Message(
+        "The SDE diverged at its default cutoff of {usual} modes, so it was run with modes = "
+        "{used}. The linear theory supplies the waves above that.",
+        kind="cutoff_lowered",
+        usual=usual.modes,
+        used=plan.equations.modes,
+    )
+    return _result(run, twins, options, [note], complete).assign_attrs(cutoff_lowered=1)
+
+
+def _solve(*runs: Run, workers: int, progress: bool) -> bool:
+    """Returns False if interrupted."""
+    equations = runs[0].plan.equations
+    label = "linear SDE" if equations.linear else "nonlinear SDE"
+    tasks = [task for run in runs for task in run.tasks(workers)]
+    return threads.run(tasks, workers, progress, label if equations.noise else "mean field")
+
+
+def _fitted_to_its_error(
+    plan: Plan, options: defaults.Options, dt: float | None, workers: int, progress: bool
+) -> Plan:
+    """The plan again after a pilot, if its step or burn-in is ours to choose and may matter."""
+    equations, model = plan.equations, plan.equations.model
+    step_is_ours = dt is None and not equations.linear
+    burn_in_is_ours = options.burn_in is None and not plan.start.settled
+    is_open = step_is_ours or (burn_in_is_ours and defaults.has_long_waves(equations))
+    if not (is_open and sizing.needs_pilot(model, plan.schedule, plan.replicas)):
+        return plan
+    briefly = functools.partial(
+        simulate,
+        modes=equations.modes,
+        linear=equations.linear,
+        control=plan.control,
+        workers=workers,
+        progress=progress,
+    )
+    noise = sizing.pilot(briefly, model, plan.schedule.dt, options.seed)
+    return defaults.plan(equations, options._replace(initial=plan.start), dt, noise)
+
+
+def _result(
+    run: Run, twins: dict[str, Run], options: defaults.Options, notes: list[str], complete: bool
+) -> xr.Dataset:
+    plan, equations = run.plan, run.plan.equations
+    model, measured = equations.model, run.moments.time.sum(1)
     if not measured.any():
         raise KeyboardInterrupt  # still burning in: there is nothing to keep
-    variables, more, weights = summary.estimates(run)
-    if complete:
-        variables |= summary.changes(run, twins, weights)
-    else:
-        notes = [timing.interrupted_note(plan.schedule, measured), *notes]
+    found = summary.estimates(run)
     states, coords = summary.states(run)
-    notes = [*plan.start.notes, *notes, *resolution.space_notes(run), *more]
-    result = results.dataset(
+    changes = summary.changes(run, twins, found.weights) if complete else {}
+    settling_time = plan.start.settling_time(model, plan.schedule.dt, equations.linear)
+    return ending.result(
         "spde.simulate",
         model,
+        plan.schedule,
+        plan.start,
         _recorded(plan, options),
-        variables | states,
-        coords,
-        notes,
+        ending.Summary(
+            variables=found.variables | changes | states,
+            coords=coords,
+            notes=[*notes, *resolution.space_notes(run), *found.notes],
+            measured=measured,
+            noise=found.noise,
+            controlled=found.weights is not None,
+        ),
+        ending.Expectations(
+            step_bias=defaults.step_bias(equations),
+            settling_time=settling_time if equations.noise else math.inf,
+            long_waves=defaults.has_long_waves(equations),
+        ),
         complete,
-    ).assign_attrs(controlled=int(weights is not None))
-    needed = defaults.settling_time(equations, plan.start, plan.schedule.dt) if noise else np.inf
-    return continuation.ending(plan.schedule, measured, needed, result)
+    )
 
 
 def _twins(plan: Plan, options: defaults.Options) -> dict[str, Run]:

@@ -160,8 +160,12 @@ def _on_grid(equations: Equations, fields: ArrayLike, back: ArrayLike) -> Recipe
     model = equations.model
     described, flow = road.of(model), road.uniform_flow(model)
     leaving = np.flatnonzero(described.source < model.lanes)
-    lure = described.lure - model.beta / (2 * np.pi) * described.sensing @ flow.shares
-    moves = np.array([described.rates, flow.shares[described.source], lure, flow.g, flow.slope])
+    free_speed_gain = (
+        described.free_speed_gain - model.beta / (2 * np.pi) * described.sensing @ flow.shares
+    )
+    moves = np.array(
+        [described.rates, flow.shares[described.source], free_speed_gain, flow.g, flow.slope]
+    )
     move, partner, merged = channels(model)
     noises = np.array([np.searchsorted(leaving, move), np.searchsorted(leaving, partner), merged])
     return _recipe(pointwise.ANY_ROAD)._replace(

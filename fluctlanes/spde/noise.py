@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..ensemble import seeds
-from ..ensemble.jit import drawing, inlined
+from ..ensemble.jit import compiled_with_generator, inlined
 
 # ±√3 with probability 1/6 each, and otherwise 0, has a normal deviate's first five moments.
 # That is all that weak order 2 needs, and it takes only 16 random bits.
@@ -24,7 +24,7 @@ def expand(bits: np.ndarray, out: np.ndarray) -> None:
         out[i] = (_JUMP if bits[i] < _TAIL else 0.0) - (_JUMP if bits[i] >= 2**16 - _TAIL else 0.0)
 
 
-@drawing
+@compiled_with_generator
 def fill_normal(rng: np.random.Generator, out: np.ndarray) -> None:
     for i in range(out.size):
         out[i] = rng.standard_normal()

@@ -112,21 +112,21 @@ def any_road(
 
     changes = recipe.second + states
     for t in range(informed):  # the flux, less the parts that are constant or linear
-        rate, share, lure, usual, slope = recipe.moves[t]
+        rate, share, free_speed_gain, usual, slope = recipe.moves[t]
         density, change, out = fields[recipe.sources[t]], fields[changes + t], terms[states + t]
-        usual = _g(lure)  # to the last bit, so that uniform flow stays as it is
+        usual = _g(free_speed_gain)  # to the last bit, so that uniform flow stays as it is
         for i in range(out.size):
-            extra = _g(lure + change[i]) - usual
+            extra = _g(free_speed_gain + change[i]) - usual
             out[i] = rate * ((share + density[i]) * extra - share * slope * change[i])
 
     for t in range(len(recipe.moves) if len(recipe.channels) else 0):
-        rate, share, lure, usual, slope = recipe.moves[t]
+        rate, share, free_speed_gain, usual, slope = recipe.moves[t]
         density, out = fields[changes + informed + recipe.sources[t]], fluxes[t]
         if informed:
             change = fields[count - informed + t]
             mixed, square = (excess[t, 0], excess[t, 1]) if len(excess) else (0.0, 0.0)
             for i in range(out.size):
-                z = lure + change[i]
+                z = free_speed_gain + change[i]
                 g, above, below = _g(z), _g(z + _NUDGE), _g(z - _NUDGE)
                 slope, bend = (above - below) / (2 * _NUDGE), (above - 2 * g + below) / _NUDGE**2
                 out[i] = rate * ((share + density[i]) * (g - bend * square / 2) - slope * mixed)

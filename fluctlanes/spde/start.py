@@ -39,6 +39,8 @@ class Start(continuation.Start):
 
 def resolve(equations: Equations, initial: Any, settled: bool) -> Start:
     model, modes = equations.model, equations.modes
+    if isinstance(initial, Start):
+        return initial
     if initial is None or isinstance(initial, str):
         name = continuation.named(initial, ("uniform", "equispaced", "random"))
         return Start("random" if name == "random" else "uniform")

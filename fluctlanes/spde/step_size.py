@@ -10,6 +10,7 @@ import numpy as np
 from .. import checks, linear
 from ..ensemble.timing import Schedule
 from ..errors import InputError
+from ..messages import Message
 from ..model import road
 from . import layout, scheme
 from .equations import Equations, fragility
@@ -102,8 +103,8 @@ def default_step(equations: Equations, rate: float) -> float:
     return float(f"{min(dt, 1e6):.2g}")
 
 
-def resolve(equations: Equations, start: np.ndarray, dt: float | None) -> tuple[float, float]:
-    """The checked step, and the longest that is surely stable and accurate to about 0.1%."""
+def resolve(equations: Equations, start: np.ndarray, dt: float | None) -> float:
+    """The checked step; by default, the longest that is surely stable and good to about 0.1%."""
     rate = explicit_rate(equations, start)
     default = safe = default_step(equations, rate)
     if equations.noisy and not equations.linear:
@@ -115,10 +116,16 @@ def resolve(equations: Equations, start: np.ndarray, dt: float | None) -> tuple[
     dt = default if dt is None else checks.positive("dt", dt)
     if dt * rate > 2:
         raise InputError(
-            f"dt is {dt:g}, which is unstable: with modes = {equations.modes} it must be well "
-            f"below {2 / rate:.2g}. Leave it out to get {default:g}."
+            Message(
+                "dt is {dt:g|dt}, which is unstable: with modes = {modes} it must be well below "
+                "{limit:.2g|dt}.",
+                dt=dt,
+                modes=equations.modes,
+                limit=2 / rate,
+            ),
+            Message("Leave it out to get {default:g|dt} or less.", default=default),
         )
-    return dt, safe
+    return dt
 
 
 def following(equations: Equations, duration: float) -> float:

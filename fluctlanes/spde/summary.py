@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import linear, results
-from ..ensemble import statistics, timing
+from ..ensemble import control_fit, sizing, statistics
 from ..linear import comb, means
 from ..model import road
 from . import averages, control, correlations
@@ -16,12 +16,15 @@ from .batch import Run
 from .equations import Equations
 
 CLIPPED_WARNING = 0.01
+_EMPTY = 1e-12  # a share below this is rounding error
+_CLEARLY_OCCUPIED = 3  # standard errors above zero
 
 
 class Estimates(NamedTuple):
     variables: results.Variables
     notes: list[str]
     weights: np.ndarray | None = None  # of the control, if the slow-down used one
+    noise: sizing.Noise | None = None
 
 
 def estimates(run: Run) -> Estimates:
@@ -29,19 +32,19 @@ def estimates(run: Run) -> Estimates:
     equations, model = plan.equations, plan.equations.model
     if not equations.noise:
         return _mean_field(run)
-    (chosen, weights), (tail, notes) = _best(run), _tail(equations)
+    (chosen, weights, gain), (tail, notes) = _best(run), _tail(equations)
     variables = correlations.variables(run, chosen.covariance, notes)
     if not equations.comb:
         variables |= _velocities(run, chosen.means + tail * time[..., None], notes)
         variables["slowdown_tail"] = tail[: model.lanes].sum()
 
-    mean, error = statistics.estimate(_headline(equations, chosen, time), time)
-    mean = mean - (0 if equations.comb else linear.uniform_slowdown(model))
-    precision = float(error / abs(mean)) if mean else 0.0
-    fresh = not plan.start.settled and weights is None  # the control cancels the start's trace
-    notes += timing.run_notes(model, plan.schedule, time.sum(1), precision, fresh)
+    headline = statistics.estimate(_headline(equations, chosen, time), time)
+    noise = sizing.noise_in(model, plan.schedule.dt, headline, time.sum(), gain)
 
     share, error = statistics.estimate(run.moments.clipped, time)
+    if equations.noisy and not equations.linear:  # a dip that was never seen may still happen
+        samples = time.sum() / (plan.stride * plan.schedule.dt)
+        error = np.maximum(error, statistics.UNSEEN_EVENTS / (samples * equations.grid_size()))
     variables |= {"clipped_share": share, "clipped_share_stderr": error}
     if share > CLIPPED_WARNING:
         notes.append(
@@ -49,7 +52,7 @@ def estimates(run: Run) -> Estimates:
             f"is near the end of its validity. Lower modes (now {equations.modes}), or trust the "
             "particles."
         )
-    return Estimates(variables, notes, weights)
+    return Estimates(variables, notes, weights, noise)
 
 
 def _plain(run: Run) -> Sums:
@@ -58,14 +61,14 @@ def _plain(run: Run) -> Sums:
     return averages.plain(equations, run.moments, known)
 
 
-def _best(run: Run) -> tuple[Sums, np.ndarray | None]:
-    """With the control where it pays, and its weights if the slow-down is among those.
+def _best(run: Run) -> tuple[Sums, np.ndarray | None, float]:
+    """With the control where it pays; and its weights and gain, if the slow-down is among those.
 
     There is one choice for all lanes' means, and one for each k, so that sums over lanes stay true.
     """
     plain, time, lanes = _plain(run), run.moments.time, run.plan.equations.model.lanes
     if not run.plan.control:
-        return plain, None
+        return plain, None, 1.0
     found = control.controls(run.plan.equations, run.moments)
     base = averages.plain(run.plan.equations, run.moments).means
 
@@ -76,17 +79,24 @@ def _best(run: Run) -> tuple[Sums, np.ndarray | None]:
         return np.trace(sums, 0, 2, 3)
 
     powers = [power(each.covariance) for each in found.waves]
-    change = found.covariance(statistics.fitted(power(plain.covariance), powers, time))
-    pays = statistics.best_estimate(power(plain.covariance), power(plain.covariance + change), time)
-    covariance = plain.covariance + change * pays[2]
-
-    weights = statistics.fitted(
+    change = found.covariance(control_fit.weights(power(plain.covariance), powers, time))
+    pays = control_fit.is_clearly_better(
+        statistics.estimate(power(plain.covariance + change), time),
+        than=statistics.estimate(power(plain.covariance), time),
+    )
+    covariance = plain.covariance + change * pays
+    weights = control_fit.weights(
         lag(base + found.shares), [lag(each.means) for each in found.waves], time
     )
     values = base + found.means(weights)
-    if statistics.best_estimate(lag(plain.means), lag(values), time)[2]:
-        return Sums(values, covariance), weights
-    return Sums(plain.means, covariance), None
+    rough, sharp = (
+        statistics.estimate(lag(plain.means), time),
+        statistics.estimate(lag(values), time),
+    )
+    if control_fit.is_clearly_better(sharp, than=rough):
+        gain = min(float(rough.error) / (float(sharp.error) or 1e-300), 1 / averages.ROUNDING)
+        return Sums(values, covariance), weights, gain
+    return Sums(plain.means, covariance), None, 1.0
 
 
 def _like(run: Run, weights: np.ndarray | None) -> Sums:
@@ -117,11 +127,14 @@ def _tail(equations: Equations) -> tuple[np.ndarray, list[str]]:
     return tail, [*linear.cautions(model), *whole.notes]
 
 
-def _occupied(share: np.ndarray, notes: list[str]) -> np.ndarray:
-    """The lanes' shares, to divide by."""
-    empty = share < 1e-12
+def _occupied(share: np.ndarray, notes: list[str], error: np.ndarray | float = 0.0) -> np.ndarray:
+    """The lanes' shares, to divide by. A ratio to one that may be zero has no error bar."""
+    empty = share < np.maximum(_EMPTY, _CLEARLY_OCCUPIED * np.where(np.isinf(error), 0, error))
     if empty.any():
-        notes.append("A lane stays empty, so the velocity there is undefined (NaN).")
+        notes.append(
+            f"Lane {', '.join(map(str, np.flatnonzero(empty)))} stays empty, as far as this run "
+            "can tell, so the velocity there is undefined (NaN)."
+        )
     return np.where(empty, np.nan, share)
 
 
@@ -131,8 +144,9 @@ def _velocities(run: Run, sums: np.ndarray, notes: list[str]) -> results.Variabl
     slowdown, error = statistics.estimate(lags.sum(-1), time)
     share, share_error = statistics.estimate(shares, time)
     share_error += averages.ROUNDING * np.abs(share) * run.plan.control
-    lane_slowdown = statistics.estimate(lags, time)[0] / _occupied(share, notes)
-    lane_error = statistics.estimate(lags - lane_slowdown * shares, time)[1] / _occupied(share, [])
+    occupied = _occupied(share, notes, share_error)
+    lane_slowdown = statistics.estimate(lags, time).mean / occupied
+    lane_error = statistics.estimate(lags - lane_slowdown * shares, time).error / occupied
     return results.velocities(
         model, lane_slowdown, slowdown, share=share
     ) | results.velocity_errors(lane_error, error, share_error)

@@ -160,7 +160,7 @@ def cost(name: str, model: Model, options: Mapping[str, Any]) -> float:
         from ..ensemble import timing
 
         # A step resolves the faster of the mixing and the relaxation of gaps.
-        mixing = timing.mixing_time(model)
+        mixing = timing.memory(model)
         rate = linear.fastest_damping(model) + (1 / mixing if mixing else 0.0)
         dt = option("dt", 0.0) or (1e-3 if options.get("method") == "euler" else 0.3 / (rate or 1))
         step = model.vehicles * (1 if model.kernel == "exponential" else 4 + 4 * model.m)

@@ -139,7 +139,7 @@ def generator(moves: list[road.Move], size: int) -> sp.Matrix:
 
 
 def _gain(move: road.Move, felt: sp.Matrix) -> sp.Expr:
-    return move.lure - sp.Matrix(move.sensing).dot(felt)
+    return move.free_speed_gain - sp.Matrix(move.sensing).dot(felt)
 
 
 def _changes(moves: list[road.Move], density: sp.Matrix, felt: sp.Matrix) -> tuple[sp.Matrix, ...]:

@@ -24,16 +24,18 @@ def slow(model: Model) -> float:
     log_weights = np.concatenate([[0.0], np.cumsum(np.log(ratios))])
     stride = max(1, int(spread / 32))  # a wide binomial is smooth from one count to the next
     weights = np.exp(log_weights - log_weights.max())[::stride]
-    deficits = np.array([linear.deficit(model, count + 1) for count in counts[::stride]])
-    excess = deficits - linear.deficit(model, model.vehicles / model.lanes)
+    deficits = np.array([linear.comb_slowing(model, count + 1) for count in counts[::stride]])
+    excess = deficits - linear.comb_slowing(model, model.vehicles / model.lanes)
     return float(weights @ excess / weights.sum())
 
 
 def fast(model: Model) -> float:
     """All vehicles are equispaced; others count with weight 1/L, one's own images with 1."""
     share = 1 / model.lanes
-    mixed = share * linear.deficit(model, model.vehicles) + (1 - share) * linear.deficit(model, 1)
-    return mixed - linear.deficit(model, model.vehicles / model.lanes)
+    mixed = share * linear.comb_slowing(model, model.vehicles) + (1 - share) * linear.comb_slowing(
+        model, 1
+    )
+    return mixed - linear.comb_slowing(model, model.vehicles / model.lanes)
 
 
 def left_out(model: Model) -> list[str]:

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from .. import linear
+from ..ensemble.sizing import NEGLIGIBLE
 from ..model import Model, road
 from ..results import Variables
 from ..results.variables import MEASURED
-from .sizing import NEGLIGIBLE
 
 Z95 = 1.96
 # These are there even if no method gave them.

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import xarray as xr
 
 from .. import results
+from ..ensemble import cost
 from . import sizing
 
 BRIEF = 2.0  # seconds; a simulation that needs less is simply finished
@@ -24,7 +25,7 @@ class Waiting(NamedTuple):
 def seconds(job: sizing.Simulation, pilot: xr.Dataset, took: float) -> float:
     """How long the rest will take, or only roughly if it is brief. The pilot `took` so long."""
     left, options = sizing.steps(job, pilot), results.options_of(pilot)
-    if (guess := left * job.step_cost() / sizing.SECOND) < BRIEF / 2:
+    if (guess := left * job.step_cost() / cost.SECOND) < BRIEF / 2:
         return guess
     count = (options["burn_in"] + options["duration"]) / options["dt"]
     if took * left / count < BRIEF:
@@ -42,7 +43,7 @@ def seconds(job: sizing.Simulation, pilot: xr.Dataset, took: float) -> float:
 
 
 def _probe(job: sizing.Simulation, pilot: xr.Dataset, count: float) -> float:
-    dt = sizing.plan(job, pilot, pilot)[0]
+    dt = sizing.plan(job, pilot, pilot).dt
     quiet = job._replace(options={**job.options, "progress": False})
     begun = time.perf_counter()
     if not quiet.run(0, dt=dt, initial=pilot, **job.briefly(count * dt)).attrs["complete"]:

@@ -38,7 +38,10 @@ def solve(model: Model, modes: int, options: dict[str, Any], running: dict[str, 
     def keep(method: str, run: xr.Dataset, more: list[str]) -> None:
         # `results.dataset` says once, for all methods, that traffic runs backwards.
         own = [note for note in results.notes_of(run) if messages.kind_of(note) != "backwards"]
-        runs[method], notes[method] = run, [f"{method}: {note}" for note in own + more]
+        runs[method], notes[method] = (
+            run,
+            [messages.join(f"{method}:", note) for note in own + more],
+        )
         if not run.attrs["complete"]:
             raise KeyboardInterrupt
         status[method] = "ok"
@@ -50,10 +53,12 @@ def solve(model: Model, modes: int, options: dict[str, Any], running: dict[str, 
                 yield
         except FluctlanesError as error:
             if method == "particles" and isinstance(error, InputError):
-                size = str(error).partition(". ")[0]  # its remedy names options that are not ours
-                raise InputError(
-                    f"The particles cannot run this model, and a verdict needs them. {size}. "
-                    "Use fewer vehicles, modes or lags, a higher rate, or a larger precision."
+                raise InputError(  # its own remedy names options that are not ours
+                    messages.join(
+                        "The particles cannot run this model, and a verdict needs them.",
+                        error.problem,
+                    ),
+                    "Use fewer vehicles, modes or lags, a higher rate, or a larger precision.",
                 ) from None
             status[method] = f"failed: {error}"
             notes[method] = [f"{method} {status[method]}"]

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from .. import linear
+from ..ensemble.sizing import NEGLIGIBLE
 from ..model import Model
 from ..results import Variables
-from .sizing import NEGLIGIBLE
 
 _LOST = 3  # standard errors that a correlation needs, to have a phase and a logarithm
 

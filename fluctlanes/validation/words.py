@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 from .. import results
+from ..ensemble.sizing import NEGLIGIBLE
 from ..messages import Message, Quantity, join
 from .compare import Z95
-from .sizing import NEGLIGIBLE
 
 _NEAR = 0.05  # an error in the pair correlation, which is 1 far away, that hardly shows
 _VERDICTS = {

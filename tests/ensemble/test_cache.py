@@ -1,5 +1,6 @@
 """The cache of compiled code is only an optimisation."""
 
+import ast
 import importlib
 import os
 import subprocess
@@ -11,14 +12,14 @@ import pytest
 from support import unwarned
 
 import fluctlanes as fl
-from fluctlanes.ensemble import jit
+from fluctlanes.ensemble import cache, jit
 
 HEAD = "from typing import NamedTuple\nfrom fluctlanes.ensemble.jit import compiled, inlined\n"
 SOURCES = {
     "toy_constants": "SCALE = 3",
     "toy_types": "class Pair(NamedTuple):\n    a: int\n    b: int",
     "toy_helper": "from toy_constants import SCALE\n"
-    "@inlined\ndef scaled(x):\n    return SCALE * x + 1\ndef a():\n    return 7",
+    "@inlined\ndef scaled(x):\n    return SCALE * x + 1",
     "toy_loop": "import toy_helper\n@compiled\ndef loop(p):\n    return toy_helper.scaled(p.a)",
 }
 
@@ -37,6 +38,7 @@ def run(tmp_path, monkeypatch):
             (tmp_path / f"{name}.py").write_text(HEAD + sources[name])
             sys.modules.pop(name, None)
         importlib.invalidate_caches()
+        monkeypatch.setattr(cache, "_imported", {})  # as in a new process
         loop = importlib.import_module("toy_loop").loop
         return loop(importlib.import_module("toy_types").Pair(2, 5)), bool(loop.stats.cache_hits)
 
@@ -44,9 +46,8 @@ def run(tmp_path, monkeypatch):
     return fresh
 
 
-def test_code_is_compiled_again_just_when_something_in_it_changed(run):
+def test_code_is_compiled_again_whenever_its_sources_change(run):
     assert run() == (7, True)
-    assert run("return 7", "return 8") == (7, True)  # toy_helper.a, which is not p.a
     assert run("x + 1", "x + 2") == (8, False)
     assert run("SCALE = 3", "SCALE = 4") == (10, False)
     assert run("a: int\n    b: int", "b: int\n    a: int") == (22, False)
@@ -81,9 +82,64 @@ def test_the_functions_of_one_factory_are_kept_apart(tmp_path, monkeypatch):
         return jit.compiled(lambda x: scale * x)
 
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    for hits in (0, 1):
-        functions = [factory(2), factory(3)]
-        assert [(f(1), len(f.stats.cache_hits)) for f in functions] == [(2, hits), (3, hits)]
+    for _ in range(2):
+        assert [f(1) for f in (factory(2), factory(3))] == [2, 3]
+
+
+def test_an_edit_after_the_import_does_not_spoil_the_cache(run, tmp_path):
+    """This process compiles the old code, which must not pass for that of the edited file."""
+    for path in tmp_path.rglob("*.nbc"):
+        path.unlink()
+    for name in SOURCES:
+        sys.modules.pop(name, None)
+    loop = importlib.import_module("toy_loop").loop
+    (tmp_path / "toy_constants.py").write_text(HEAD + "SCALE = 4")
+    assert loop(importlib.import_module("toy_types").Pair(2, 5)) == 7
+    assert run("SCALE = 3", "SCALE = 4") == (9, False)
+
+
+def imported_files(tree, package):
+    """The package's file behind each name that a module imports."""
+    files = {}
+    for node in tree.body:
+        if isinstance(node, ast.ImportFrom) and node.level:
+            module = importlib.import_module("." * node.level + (node.module or ""), package)
+            for alias in node.names:
+                thing = getattr(module, alias.name)
+                files[alias.asname or alias.name] = Path(
+                    getattr(thing, "__file__", module.__file__)
+                )
+    return files
+
+
+def test_compiled_code_reads_only_from_the_files_in_its_digest():
+    root, checked = Path(fl.__file__).parent, 0
+    for path in [*(root / "particles").rglob("*.py"), *(root / "spde").rglob("*.py")]:
+        parts = path.relative_to(root.parent).with_suffix("").parts
+        module = importlib.import_module(".".join(parts))
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        files = imported_files(tree, ".".join(parts[:-1]))
+        for node in tree.body:
+            if isinstance(node, ast.FunctionDef) and hasattr(getattr(module, node.name), "py_func"):
+                names = {each.id for each in ast.walk(node) if isinstance(each, ast.Name)}
+                read = {files[name] for name in names if name in files}
+                assert read <= set(cache.sources(path)), f"{node.name} in {path}"
+                checked += 1
+    assert checked > 50
+
+
+@pytest.mark.parametrize("change", ["class renamed", "constructor changed", "option gone"])
+def test_loops_still_compile_if_numbas_private_parts_change(change, monkeypatch):
+    caching = numba.core.caching
+    if change == "class renamed":
+        monkeypatch.delattr(caching, "FunctionCache")
+        monkeypatch.delitem(sys.modules, cache.__name__)
+        monkeypatch.delattr(fl.ensemble, "cache")
+    elif change == "constructor changed":
+        monkeypatch.setattr(caching.Cache, "__init__", lambda self, function, options: None)
+    else:
+        monkeypatch.setattr(jit, "_is_known", lambda option: False)
+    assert jit._compiler()(lambda x: 3 * x)(2) == 6
 
 
 JOBS = """[

@@ -12,7 +12,7 @@ from support import DATA, options, ring_distance, unwarned
 
 import fluctlanes as fl
 from fluctlanes import results
-from fluctlanes.ensemble import continuation, statistics, timing
+from fluctlanes.ensemble import bias, continuation, control_fit, ending, statistics, timing
 from fluctlanes.particles import start as particle_start
 
 pytestmark = unwarned
@@ -172,7 +172,10 @@ def test_an_interrupted_run_continues_from_where_it_stopped(sim, interrupt_after
 def test_a_run_has_not_settled_while_one_replica_is_burning_in():
     schedule = timing.Schedule(0.1, 3, 100, None)
     for measured, settled in (([1.0, 2.0], 1), ([1.0, 0.0], 0)):
-        ended = continuation.ending(schedule, np.array(measured), 3, xr.Dataset())
+        summary = ending.Summary({}, {}, [], np.array(measured), None, False)
+        expected = ending.Expectations(bias.of_exact_steps, settling_time=3, long_waves=False)
+        start = continuation.Start("uniform")
+        ended = ending.result("solver", MODEL, schedule, start, {}, summary, expected, True)
         assert ended.attrs["settled"] == settled
 
 
@@ -239,7 +242,7 @@ def test_a_run_covers_the_time_that_was_asked_for():
 def test_when_a_run_is_stationary_from_its_first_sample():
     def stationary(kind, burn_in, model=MODEL, settled=False):
         start = continuation.Start(kind, settled=settled)
-        return start.stationary(model, timing.Schedule(0.01, burn_in, 1, None))
+        return start.is_stationary(model, timing.Schedule(0.01, burn_in, 1, None))
 
     assert stationary("uniform", 2.5)
     assert stationary("result", 0, settled=True)
@@ -253,7 +256,9 @@ def test_when_a_run_is_stationary_from_its_first_sample():
 def test_choosing_the_better_estimate_keeps_the_coverage(ratio):
     """The worst case: two independent estimates, about as good as each other."""
     plain, controlled = np.random.default_rng(1).standard_normal((2, 8, 16, 5000))
-    mean, error, used = statistics.best_estimate(plain, ratio * controlled, np.ones((8, 16)))
+    rough, sharp = (statistics.estimate(s, np.ones((8, 16))) for s in (plain, ratio * controlled))
+    used = control_fit.is_clearly_better(sharp, than=rough)
+    mean, error = np.where(used, sharp, rough)
     assert np.mean(np.abs(mean) < 1.96 * error) == pytest.approx(0.955, abs=0.02)
     assert mean.std() < 1.2 * min(ratio, 1) / math.sqrt(128)
     assert used.all() == (ratio == 0.1)
@@ -265,11 +270,11 @@ ASTRIDE = MODEL.replace(change_time=0.5)
 def test_named_starts_follow_uniform_flow():
     """On two lanes a share λτ/(1 + λτ) is astride; a bias b fills them as 1 + b to 1 − b."""
     model = ASTRIDE.replace(vehicles=6000)
-    x, state = particle_start.resolve(model, "equispaced", False).state(1, 0)
+    x, state = particle_start.resolve(model, "equispaced", False).vehicles(1, 0)
     assert np.bincount(state).tolist() == [2000, 2000, 1000, 1000]
     np.testing.assert_allclose(np.diff(x[state == 2]), 2 * np.pi / 1000)
     biased = model.replace(change_time=0, lane_bias=0.5)
-    lanes = particle_start.resolve(biased, "random", False).state(1, 0)[1]
+    lanes = particle_start.resolve(biased, "random", False).vehicles(1, 0)[1]
     assert lanes.mean() == pytest.approx(0.25, abs=4 * math.sqrt(0.25 * 0.75 / 6000))
 
 

@@ -62,7 +62,7 @@ class Plain:
         self.w = self.H @ inside.T
         free = 1 + model.speed_step * (np.arange(model.lanes) - (model.lanes - 1) / 2)
 
-        moves, unit = [], np.eye(self.size)  # (source, jump, rate, lure, sensing)
+        moves, unit = [], np.eye(self.size)  # (source, jump, rate, free_speed_gain, sensing)
         for i, (a, b) in enumerate(pairs):
             rate = model.rate * (1 + model.lane_bias if b < a else 1 - model.lane_bias)
             gain = free[b] - free[a], inside[:, b] - inside[:, a]

@@ -9,7 +9,7 @@ import fluctlanes as fl
 from fluctlanes import linear
 from fluctlanes.linear.series import sum_from_one
 from fluctlanes.model.kernels import shape_of
-from fluctlanes.particles import kernel_table
+from fluctlanes.particles.engine import kernel_table
 
 S = np.array([0, 1e-6, 0.3, 0.99, 1.7, 9.0])
 OMEGA = np.array([1e-2, 0.7, -3.0, 19.0, 41.0, 1e3, 1e6])
@@ -230,7 +230,7 @@ def test_kernel_text_is_never_run(tmp_path):
 @pytest.mark.parametrize("kernel", ["gaussian", "triangular", "(1+s)**-4"])
 def test_particle_table_meets_its_tolerance(kernel):
     model = fl.Model(vehicles=40, m=2.5, kernel=kernel)
-    table = kernel_table.table(model)
+    table = kernel_table.of(model)
     gap = np.random.default_rng(1).uniform(0, table.reach, 500)
     piece = table.pieces[np.searchsorted(table.pieces[:, 1], gap, "right")]
     value = np.polynomial.polynomial.polyval(gap - piece[:, 0], piece[:, 2:].T, tensor=False)

@@ -1,14 +1,13 @@
 """The particles' control variate: no bias whatever theory it comes from, and less noise."""
 
-import numpy as np
 import pytest
 from support import assert_agrees, label, unwarned
 
 import fluctlanes as fl
 from fluctlanes import linear
 from fluctlanes.ensemble import statistics
-from fluctlanes.particles import summary
-from fluctlanes.particles.observers import control
+from fluctlanes.particles import velocities
+from fluctlanes.particles.observers import control_table
 
 simulate = fl.particles.simulate
 ROADS = [
@@ -37,17 +36,16 @@ def test_the_control_has_mean_zero_under_a_wrong_theory(model, monkeypatch):
     wrong, forms, records = model.replace(rate=3, beta=2, m=1.5), linear.control.for_means, []
     right = simulate(model, duration=300, seed=1, modes=0)
     monkeypatch.setattr(linear.control, "for_means", lambda _, *rest: forms(wrong, *rest))
-    monkeypatch.setattr(control, "table", control.table.__wrapped__)
-    monkeypatch.setattr(summary, "control_pays", lambda plan, record: True)
+    monkeypatch.setattr(control_table, "of", control_table.of.__wrapped__)
     monkeypatch.setattr(
-        summary,
+        velocities,
         "control_weights",
-        lambda plan, record: records.append(record) or summary.Weights(1.0, 0.0),
+        lambda run: records.append(run) or velocities.ControlWeights(1.0, 0.0),
     )
     result = simulate(model, duration=600, seed=1, modes=0)
 
-    record = records[0]
-    plain = statistics.estimate(record.lag.sum(-1) / model.vehicles, record.time)
+    record = records[-1]
+    plain = statistics.estimate(record.deficit.sum(-1) / model.vehicles, record.time)
     fluctuation = plain[0] - float(result.uniform_slowdown)
     assert_agrees(
         result.slowdown - result.uniform_slowdown,
@@ -93,16 +91,3 @@ def test_without_a_stationary_theory_the_average_is_the_plain_one(model, setting
     )
     assert asked.attrs["controlled"] == 0
     assert asked.slowdown == plain.slowdown
-
-
-@unwarned
-def test_a_control_that_does_not_pay_is_dropped(monkeypatch):
-    """A G from the theory of a ring of two vehicles is of no use to a hundred."""
-    model, forms = fl.Model(), linear.control.for_means
-    monkeypatch.setattr(
-        linear.control, "for_means", lambda _, *rest: forms(fl.Model(2, rate=50), *rest)
-    )
-    monkeypatch.setattr(control, "table", control.table.__wrapped__)
-    asked, plain = (simulate(model, duration=500, seed=1, control=c) for c in (True, False))
-    assert control.available(model) and asked.attrs["controlled"] == 0
-    np.testing.assert_allclose(asked.slowdown, plain.slowdown, rtol=1e-9)

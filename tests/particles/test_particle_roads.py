@@ -11,7 +11,8 @@ import fluctlanes as fl
 from fluctlanes import linear
 from fluctlanes.ensemble import seeds
 from fluctlanes.model import RULES, road
-from fluctlanes.particles import changes, general, snapshots
+from fluctlanes.particles import engine as engines
+from fluctlanes.particles.engine import snapshots
 
 simulate = fl.particles.simulate
 EVERYTHING = {"change_time": 0.2, "lane_bias": 0.2, "speed_step": 0.3, "incentive": 3}
@@ -60,22 +61,22 @@ def test_speeds_and_incentives_follow_the_pair_sum(kernel, vehicles, m):
     """After a run in which vehicles pass each other, and cross the ring's end."""
     model, rng = fl.Model(vehicles, 3, beta=2, m=m, kernel=kernel, **EVERYTHING), seeds.stream(1)
     described, shots = road.of(model), snapshots.empty(model)
-    moves = changes.prepare(model, rng.integers(7, size=vehicles), rng, 0.002, False)
-    engine = general.Engine(model, rng.uniform(0, 2 * np.pi, vehicles), *moves, 0.002, True)
-    assert engine.advance(rng, 3.0003, 10**6, np.array([3.0003]), shots) == 1
+    start = rng.uniform(0, 2 * np.pi, vehicles), rng.integers(7, size=vehicles)
+    engine = engines.start(model, "split", 0.002, False, *start, rng)
+    assert engine.advance(3.0003, 10**6, np.array([3.0003]), shots) == 1
 
-    x, state = shots.x[0], np.repeat(np.arange(7), np.diff(shots.bounds[0]))
+    x, state = shots.x[0], np.repeat(np.arange(7), np.diff(shots.first[0]))
     np.testing.assert_allclose(np.sort(x), np.sort(engine.positions() % (2 * np.pi)), atol=1e-12)
-    assert (np.sort(moves[0].state) == state).all()
+    assert (np.sort(engine.states()) == state).all()
     there = speeds_in_each_lane(model, x, described.weights[state] > 0)
     speed = (there * described.weights[state]).sum(1)
-    np.testing.assert_allclose(linear.equispaced_velocity(model) - shots.lag[0], speed, atol=1e-6)
+    np.testing.assert_allclose(
+        linear.equispaced_velocity(model) - shots.deficit[0], speed, atol=1e-6
+    )
     for i in np.flatnonzero(state < 3):
         for choice, move in enumerate(np.flatnonzero(described.source == state[i])):
             new = np.argmax(described.weights[described.target[move]] - np.eye(3)[state[i]])
-            assert shots.pull[0, choice, i] == pytest.approx(
-                3 * (there[i, new] - speed[i]), abs=1e-5
-            )
+            assert shots.z[0, choice, i] == pytest.approx(3 * (there[i, new] - speed[i]), abs=1e-5)
 
 
 @unwarned
@@ -103,7 +104,7 @@ def test_informed_changes_obey_their_master_equation(kernel):
 @unwarned
 @pytest.mark.parametrize("name", RULES)
 def test_each_parameter_tends_to_the_plain_road(name):
-    result = simulate(fl.Model(**{name: 1e-7}), duration=150, seed=1, modes=0)
+    result = simulate(fl.Model(**{name: 1e-7}), duration=600, seed=1, modes=0)
     assert_agrees(result.slowdown, result.slowdown_stderr, 0.065448, 0.000026, 0.003, 0.015)
 
 

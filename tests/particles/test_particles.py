@@ -17,8 +17,7 @@ from support import (
 )
 
 import fluctlanes as fl
-from fluctlanes.ensemble import seeds
-from fluctlanes.particles import changes
+from fluctlanes.particles.engine import moves
 
 simulate = fl.particles.simulate
 
@@ -183,10 +182,9 @@ def test_a_jam_is_followed_at_the_default_step():
 
 @pytest.mark.parametrize("dt", [0.2, 0.9], ids=["events", "draws"])
 def test_lane_change_probabilities_are_exact(dt):
-    model, rng = fl.Model(400_000, 4), seeds.stream(1)
+    model = fl.Model(400_000, 4)
     before = np.arange(model.vehicles) % 4
-    state, _ = changes.prepare(model, before, rng, dt, halved=False)
-    assert bool(state.draws) == (dt > 0.5)
+    assert moves.are_redrawn(model, dt) == (dt > 0.5)
     with pytest.warns(fl.AccuracyWarning):
         after = simulate(
             model.replace(beta=0), dt=dt, duration=dt, burn_in=0, replicas=1, modes=0, seed=1

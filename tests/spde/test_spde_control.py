@@ -6,7 +6,7 @@ import xarray as xr
 from support import assert_agrees, label, unwarned
 
 import fluctlanes as fl
-from fluctlanes.ensemble import statistics, threads
+from fluctlanes.ensemble import control_fit, statistics, threads
 from fluctlanes.results import grids
 from fluctlanes.spde import averages, control, defaults
 from fluctlanes.spde.batch import Run
@@ -113,8 +113,8 @@ def test_fitted_weights_never_see_their_own_block():
     rng, time = np.random.default_rng(1), np.ones((8, 16))
     added = rng.standard_normal(time.shape)
     values = 5 - 1.7 * added + 0.01 * rng.standard_normal(time.shape)
-    weights = statistics.fitted(values, [added], time)
+    weights = control_fit.weights(values, [added], time)
     np.testing.assert_allclose(weights, 1.7, atol=0.005)
     values[0, 0] += 100
-    changed = statistics.fitted(values, [added], time)
+    changed = control_fit.weights(values, [added], time)
     assert abs(changed[0, 0, 0] - 1.7) < 0.02 < abs(changed[-1, -1, 0] - 1.7)

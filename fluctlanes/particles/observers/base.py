@@ -1,92 +1,117 @@
-"""What every observer does, and when it looks."""
+"""What every observer does, and when it samples."""
 
 from __future__ import annotations
 
 import abc
 import math
 import threading
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...ensemble import statistics
-from ...model import Model
 from ...model import road as roads
 from ...results import Variables
-from .. import snapshots
+from ..engine.snapshots import Snapshots
 from ..plan import Plan
-from ..snapshots import Snapshots
 
+#: Multiples of the golden ratio, modulo 1, fill an interval more evenly than any others.
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-class Observer(abc.ABC):
-    """Serves all replicas. It adds to its thread's `scratch`, and `flush` books that to a block.
+class Samples(NamedTuple):
+    """Some consecutive samples of one replica, all in one block of time."""
 
-    It looks once in every `stride` intervals. Observers with the same interval share snapshots.
+    snapshots: Snapshots
+    rows: np.ndarray  # the rows of `snapshots` that this observer asked for
+    number: int  # how many samples of this replica it has had before
+    replica: int
+    block: int
+
+    def willingness(self) -> np.ndarray:
+        """g(z) of each move, as (sample, exit, vehicle). It has no exits unless it varies."""
+        z = self.snapshots.z[self.rows]
+        return roads.willingness(np.maximum(z, -300)) if z.size else z  # beyond, exp overflows
+
+
+class Observer(abc.ABC):
+    """Measures one thing, for all replicas.
+
+    It keeps sums of shape (replica, block, ...), whose first two sizes are `plan.blocks`. Several
+    threads call it at once, but never for the same replica. At the end, `statistics.estimate` turns
+    the sums into means with error bars.
+
+    It takes one sample in every `stride` intervals. Observers with the same `interval` share their
+    snapshots. `__init__` must set them, which `sample_within` does.
     """
 
     interval: float
     stride = 1
-    cost: float  # nanoseconds a vehicle for one look, roughly; only schedules depend on it
+    cost: float  # nanoseconds a vehicle for one sample, roughly; only how often depends on it
 
     def __init__(self, plan: Plan) -> None:
-        self.plan, self._local = plan, threading.local()
-        self.notes: list[str] = []
+        self.plan = plan
+        self.notes: list[str] = []  # warnings for the result
+        self._of_thread = threading.local()
 
-    def look_for(self, share: float, beside: Observer | None) -> None:
-        """Look as often as adds this share to the run's time, and at least once in every batch."""
-        plan = self.plan
-        wanted = max(self.cost / (share * self.pace_beside(beside)), plan.schedule.dt)
-        if beside:
-            self.interval = beside.interval
-            self.stride = max(1, int(min(wanted, batch_length(plan)) / beside.interval))
-        else:
-            self.interval = dividing_a_batch(plan, wanted)
+    @abc.abstractmethod
+    def observe(self, samples: Samples) -> None:
+        """Add the samples to the sums at [samples.replica, samples.block]. There may be none."""
 
-    def pace_beside(self, other: Observer | None) -> float:
-        """The `pace` of the stepping and of the other observer."""
-        return self.plan.pace + (other.pace if other else 0)
+    @abc.abstractmethod
+    def estimates(self, lane_share: np.ndarray) -> Variables:
+        """The result's variables, given each lane's mean share of the vehicles."""
 
-    @property
-    def pace(self) -> float:
-        """Nanoseconds a vehicle in a unit of time."""
-        return self.cost * self.looks
+    def flush(self, replica: int, block: int) -> None:  # noqa: B027
+        """Called before a thread leaves this replica or block.
 
-    @property
-    def looks(self) -> float:
-        """In a unit of time."""
-        return 1 / (self.interval * self.stride)
-
-    def times(self, first: int, count: int) -> np.ndarray:
-        """When these looks are, from the end of the burn-in.
-
-        Short waves relax noticeably within a step, so the phase must never lock to the steps.
+        An observer may gather in its `scratch`, and leave a costly last stage until now.
         """
-        index = np.arange(first, first + count) * float(self.stride) + self.stride // 2
-        return (index + (0.5 + index * GOLDEN) % 1.0) * self.interval
+
+    def new_scratch(self) -> Any:
+        """Whatever working memory one thread needs."""
+        return None
 
     @property
     def scratch(self) -> Any:
-        if not hasattr(self._local, "scratch"):
-            self._local.scratch = self.new_scratch()
-        return self._local.scratch
+        if not hasattr(self._of_thread, "scratch"):
+            self._of_thread.scratch = self.new_scratch()
+        return self._of_thread.scratch
 
-    @abc.abstractmethod
-    def new_scratch(self) -> Any:
-        """What one thread needs for its looks."""
+    def sample_within(self, share: float, control: Observer | None) -> None:
+        """Sample as often as adds this share to the run's time, and at least once in each batch."""
+        affordable = self.cost / (share * run_cost_rate(self.plan, control))
+        wanted = max(affordable, self.plan.schedule.dt)
+        if control:
+            self.interval = control.interval
+            self.stride = max(1, int(min(wanted, batch_length(self.plan)) / control.interval))
+        else:
+            self.interval = dividing_a_batch(self.plan, wanted)
 
-    @abc.abstractmethod
-    def observe(self, shots: Snapshots, rows: np.ndarray, first: int, replica: int) -> None:
-        """These rows hold the looks numbered from `first`."""
+    @property
+    def frequency(self) -> float:
+        """Samples in a unit of time."""
+        return 1 / (self.interval * self.stride)
 
-    @abc.abstractmethod
-    def flush(self, replica: int, block: int) -> None:
-        """Add what this thread has seen to the block, and empty its scratch."""
+    @property
+    def cost_rate(self) -> float:
+        """Nanoseconds a vehicle in a unit of time."""
+        return self.cost * self.frequency
 
-    @abc.abstractmethod
-    def estimates(self, shares: np.ndarray) -> Variables:
-        """The variables, given each lane's mean share of the vehicles."""
+    def times(self, first: int, count: int) -> np.ndarray:
+        """When these samples are, from the end of the burn-in.
+
+        Short waves relax noticeably within a step, so samples must never lock to the steps. Each
+        falls at its own place in its interval.
+        """
+        intervals = np.arange(first, first + count) * float(self.stride) + self.stride // 2
+        place = (0.5 + intervals * GOLDEN) % 1.0
+        return (intervals + place) * self.interval
+
+
+def run_cost_rate(plan: Plan, control: Observer | None) -> float:
+    """Nanoseconds a vehicle in a unit of time, for the stepping and the control variate."""
+    return plan.cost_rate + (control.cost_rate if control else 0)
 
 
 def batch_length(plan: Plan) -> float:
@@ -94,23 +119,18 @@ def batch_length(plan: Plan) -> float:
 
 
 def dividing_a_batch(plan: Plan, longest: float) -> float:
-    """The longest interval up to this one that gives every batch as many looks."""
+    """The longest interval up to this one that gives every batch as many samples."""
     return batch_length(plan) / math.ceil(batch_length(plan) / longest)
 
 
-def move_table(model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """As (state, exit): each move's index or −1, its target, and its rate."""
-    road, exits = roads.of(model), snapshots.exits(model)
-    return exits, np.append(road.target, 0)[exits], np.append(road.rates, 0.0)[exits]
+class Exits(NamedTuple):
+    """The moves out of each state. All are (state, exit)."""
+
+    move: np.ndarray  # −1 where the state has fewer exits
+    target: np.ndarray
+    rate: np.ndarray
 
 
-def willingness(shots: Snapshots, rows: np.ndarray) -> np.ndarray:
-    """The factor on each move's rate, as (look, exit, vehicle); empty unless it varies."""
-    pull = shots.pull[rows]
-    return roads.willingness(np.maximum(pull, -300)) if pull.size else pull
-
-
-def complex_estimate(sums: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean, and the errors of its real and imaginary parts as one complex number."""
-    mean, error = statistics.estimate(np.ascontiguousarray(sums).view(float), weights)
-    return mean.view(complex), error.view(complex)
+def exits_of(plan: Plan) -> Exits:
+    road = roads.of(plan.model)
+    return Exits(road.exits, road.by_exit(road.target), road.by_exit(road.rates))

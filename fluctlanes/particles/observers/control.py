@@ -1,250 +1,240 @@
-"""The lanes' lags and shares with the control variate 𝓛G of `linear.control`, at O(N log N).
+"""Each lane's deficit and share, sharpened by the control variate, at O(N log N) a sample.
 
-G is taken as a function of the vehicles spread on a grid by cubic splines. That is not quite the
-theory's G, but any G will do so long as its 𝓛G is exact, and this one's is. The grid's offset
-differs from look to look, so a move's own term in 𝓛G can be taken as its mean over the offset.
+For any function G of the state, its expected rate of change 𝓛G has the stationary mean zero. So
+F + 𝓛G estimates the mean of F without bias. With the G of `control_table`,
+
+    𝓛G = 2 Re Σ_k A_kᴴ X_k 𝓛A_k + Σ_moves (how often it happens) × per_move.
+
+A is the transform of the density on the grid, and 𝓛A that of the density's expected rate of change,
+by driving and by moves.
 """
 
 from __future__ import annotations
 
-import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ... import linear
+from ...ensemble import cost
 from ...ensemble.jit import inlined, vectorised
-from ...model import Model
 from ...model import road as roads
 from ...results import Variables
-from .. import snapshots, steps
+from ..engine import snapshots as buffers
+from ..engine.snapshots import Snapshots
 from ..plan import Plan
-from ..snapshots import Snapshots
-from . import amplitudes, base
+from . import base, control_table, fourier_sums
+from .base import Exits, Samples
 
-MAX_TABLE = 5e6  # complex numbers in the X_k of all means
-_EXACT = 64  # wavenumbers with an X_k of their own; beyond, bands of them share one
-_ROOT_TWO = math.sqrt(2)
+_OFFSET_STEP = math.sqrt(2)  # of the grid, between samples; irrational, so that none repeats
+_SPLINE = 4  # grid points that one vehicle is spread over
 
-
-class Table(NamedTuple):
-    points: int  # of the grid
-    edges: np.ndarray  # of the bands of k
-    forms: np.ndarray  # (mean, a, b, band): X, for k and −k, on the grid's transforms
-    moves: np.ndarray  # (mean, move): what one move adds to G, apart from the terms in X d
-
-
-def _grid_points(model: Model) -> int:
-    """Fine beside the kernel, and little coarser than a lane's comb of vehicles, which aliases."""
-    n = model.vehicles / model.lanes
-    wanted = max(min(1.2 * 2 * math.pi * linear.peak(model) / model.alpha, 8 * n), 0.6 * n, 16)
-    return min(odd * 2 ** math.ceil(math.log2(wanted / odd)) for odd in (1, 3, 5))
-
-
-def _bands(model: Model) -> int:
-    """As many as are useful, or as fit in memory."""
-    road = roads.of(model)
-    useful = _EXACT + 50 * math.log(max(_grid_points(model) / 2 / _EXACT, 1))
-    return int(min(useful, MAX_TABLE / (model.lanes * (1 + road.informed) * road.states**2)))
-
-
-def available(model: Model) -> bool:
-    return (
-        roads.of(model).mixes
-        and model.beta > 0
-        and _bands(model) >= 16
-        and linear.has_theory(model)
-    )
-
-
-@functools.lru_cache(maxsize=4)
-def table(model: Model) -> Table:
-    road, points, bands = roads.of(model), _grid_points(model), _bands(model)
-    own = min(_EXACT, points // 2, bands if bands >= min(_EXACT, points // 2) else bands // 2)
-    shared = np.geomspace(own, points // 2, max(bands - own, 1) + 1).round()
-    edges = np.union1d(np.arange(own), shared).astype(np.int64)
-
-    k = np.arange(points // 2)
-    # A lone vehicle's |transform|², averaged over the offset: the spline's autocorrelation.
-    angle = 2 * np.pi * k / points
-    power = (1208 + 1191 * np.cos(angle) + 120 * np.cos(2 * angle) + np.cos(3 * angle)) / 2520
-    middle = (edges[1:] + edges[:-1] - 1) / 2
-    undo = np.where(middle, 2, 1) / np.sinc(middle / points) ** 8 / model.vehicles**2
-    means = model.lanes * (1 + road.informed)
-    forms = np.moveaxis(linear.control.for_means(model, middle, means), 1, -1) * undo
-
-    alone = forms.real @ np.add.reduceat(power, edges[:-1])
-    moves = np.einsum("ta,oab,tb->ot", road.jumps, alone, road.jumps)
-    moves += linear.means.weights(model).linear[:means] @ road.jumps.T / model.vehicles
-    return Table(points, edges, np.ascontiguousarray(forms), moves)
+# Nanoseconds: for each vehicle, and more for its moves on an informed road; for each point of each
+# state's transforms; and for each point of each pair of states.
+_SPREADING, _SPREADING_MOVES, _TRANSFORM, _PRODUCT = 4, 6, 2, 0.3
 
 
 class Scratch(NamedTuple):
-    looks: np.ndarray  # (1,)
-    plain: np.ndarray  # (2, state): Σ (V* − v), and the count
-    fluxes: np.ndarray  # (move,)
-    rates: np.ndarray  # (a, b, band): Σ conj(transform of a) × the drift of that of b
-    grids: np.ndarray  # (look, 2, state, point): the density, and its drift
-    work: np.ndarray  # (2 + exit, point + 4)
+    # Sums over the samples since the last flush
+    deficits: np.ndarray  # (state,): Σ (V* − v)
+    counts: np.ndarray  # (state,)
+    fluxes: np.ndarray  # (move,): how often it happens
+    changes: np.ndarray  # (a, b, band): conj(A^a) 𝓛A^b
+    # For one buffer of samples
+    density: np.ndarray  # (sample, state, point)
+    rate: np.ndarray  # (sample, state, point): its expected rate of change
+    # For one state of one sample, with room for a spline that passes the ring's end
+    own_density: np.ndarray  # (point + 4,)
+    driving: np.ndarray  # (point + 4,): the density's rate of change by driving
+    willing: np.ndarray  # (exit, point + 4): the density weighted by each move's willingness
 
 
 class Control(base.Observer):
-    """`sums` holds each lane's lag and then share, as (replica, block, 2 × lane)."""
+    """Its sums are of F + 𝓛G, where F is a lane's Σ (V* − v)/N, or its share of the vehicles."""
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
         model, road = plan.model, roads.of(plan.model)
-        self._table, self._moves = table(model), base.move_table(model)
-        self._background = amplitudes.background(model)
-        self.counts, self.sums = np.zeros(plan.blocks), np.zeros((*plan.blocks, 2 * model.lanes))
+        self._table, self._exits = control_table.of(model), base.exits_of(plan)
+        self._uniform_counts = fourier_sums.uniform_counts(model)
+        self.samples = np.zeros(plan.blocks)
+        self.deficit = np.zeros((*plan.blocks, model.lanes))
+        self.share = np.zeros((*plan.blocks, model.lanes))
 
-        per_point = 2 * road.states + 0.3 * road.states**2
-        self.cost = steps.snapshot_cost(model, plan.method) + 4 + 6 * road.informed
+        per_point = _TRANSFORM * road.states + _PRODUCT * road.states**2
+        self.cost = cost.vehicle_snapshot(model, plan.method) + _SPREADING
+        self.cost += _SPREADING_MOVES if road.informed else 0
         self.cost += per_point * self._table.points / model.vehicles
-        # Looks an interval h apart add about (h / memory)² / 15 to the variance, and `balanced` / h
-        # to the time.
-        memory = 1 / (linear.mixing_rates(model)[0] + steps.flattening(model))
-        balanced = self.cost / plan.pace
-        wanted = max((7.5 * balanced * memory**2) ** (1 / 3), balanced / 2)
-        self.interval = base.dividing_a_batch(plan, wanted)
+        self.interval = base.dividing_a_batch(plan, self._best_interval())
+
+    def _best_interval(self) -> float:
+        """The interval h between samples at which variance × time is least.
+
+        What the control leaves is correlated over a time τ, and sampling it adds about (h/τ)²/15 to
+        its variance. Sampling also adds b/h to the time, where b is the interval at which it costs
+        as much as the steps do. The sum is least at h³ = 7.5 b τ².
+        """
+        model = self.plan.model
+        correlation_time = 1 / (linear.mixing_rates(model)[0] + linear.typical_damping(model))
+        break_even = self.cost / self.plan.cost_rate
+        best = (7.5 * break_even * correlation_time**2) ** (1 / 3)
+        return max(best, break_even / 2)  # samples may at most triple the time
 
     def new_scratch(self) -> Scratch:
         model, points = self.plan.model, self._table.points
         road = roads.of(model)
+        density, rate = np.zeros((2, buffers.capacity(model), road.states, points))
         return Scratch(
-            np.zeros(1),
-            np.zeros((2, road.states)),
-            np.zeros(road.rates.size),
-            np.zeros(self._table.forms.shape[1:], complex),
-            np.zeros((snapshots.capacity(model), 2, road.states, points)),
-            np.zeros((2 + self._moves[0].shape[1], points + 4)),
+            deficits=np.zeros(road.states),
+            counts=np.zeros(road.states),
+            fluxes=np.zeros(road.rates.size),
+            changes=np.zeros(self._table.forms.shape[1:], complex),
+            density=density,
+            rate=rate,
+            own_density=np.zeros(points + _SPLINE),
+            driving=np.zeros(points + _SPLINE),
+            willing=np.zeros((road.exits.shape[1], points + _SPLINE)),
         )
 
-    def observe(self, shots: Snapshots, rows: np.ndarray, first: int, replica: int) -> None:
-        scratch, offset = self.scratch, (first * _ROOT_TWO + replica * base.GOLDEN) % 1
-        _spread(shots, rows, offset, base.willingness(shots, rows), *self._moves, scratch)
-        waves = np.fft.rfft(scratch.grids[: rows.size])
-        _add_rates(waves, self._background, self._table.edges, scratch.rates)
+    def observe(self, samples: Samples) -> None:
+        scratch, rows = self.scratch, samples.rows
+        offset = (samples.number * _OFFSET_STEP + samples.replica * base.GOLDEN) % 1
+        _spread(samples.snapshots, rows, offset, samples.willingness(), self._exits, scratch)
+        sums = np.fft.rfft(scratch.density[: rows.size])
+        sums[..., 0] -= self._uniform_counts
+        rates = np.fft.rfft(scratch.rate[: rows.size])
+        _add_changes(sums, rates, self._table.band_edges, scratch.changes)
+        self.samples[samples.replica, samples.block] += rows.size
 
     def flush(self, replica: int, block: int) -> None:
-        looks, plain, fluxes, rates = self.scratch[:4]
-        model, (_, _, forms, moves) = self.plan.model, self._table
-        sums = self.sums[replica, block]
-        sums += (plain @ roads.of(model).weights).ravel() / model.vehicles
-        sums[: len(forms)] += 2 * np.einsum("oabk,abk->o", forms, rates).real + moves @ fluxes
-        self.counts[replica, block] += looks[0]
-        looks[0] = plain[:] = fluxes[:] = rates[:] = 0
+        model, scratch, table = self.plan.model, self.scratch, self._table
+        road = roads.of(model)
+        controls = 2 * np.einsum("oabk,abk->o", table.forms, scratch.changes).real
+        controls += table.per_move @ scratch.fluxes
+        self.deficit[replica, block] += scratch.deficits @ road.weights / model.vehicles
+        self.deficit[replica, block] += controls[: model.lanes]
+        self.share[replica, block] += scratch.counts @ road.weights / model.vehicles
+        if road.informed:
+            self.share[replica, block] += controls[model.lanes :]
+        scratch.deficits[:] = scratch.counts[:] = scratch.fluxes[:] = scratch.changes[:] = 0
 
-    def estimates(self, shares: np.ndarray) -> Variables:
-        return {}
-
-
-@inlined
-def _spline(x: float) -> tuple[np.uint64, float, float, float, float, float]:
-    """The first of four grid points, how far beyond it x is, and their weights."""
-    point = np.uint64(np.int64(x))
-    f = x - np.int64(x)
-    square, rest = f * f, 1 - f
-    last, first = square * f * (1 / 6), rest * rest * rest * (1 / 6)
-    second = 2 / 3 - square + 3 * last
-    return point, f, first, second, 1 - first - second - last, last
-
-
-@inlined
-def _add(row: np.ndarray, point: np.uint64, a: float, b: float, c: float, d: float) -> None:
-    row[point] += a
-    row[point + np.uint64(1)] += b
-    row[point + np.uint64(2)] += c
-    row[point + np.uint64(3)] += d
-
-
-@inlined
-def _spread_state(
-    x: np.ndarray, lag: np.ndarray, willing: np.ndarray, offset: float, work: np.ndarray
-) -> float:
-    """Fill `work` with the density, its change by driving, and the willing; return Σ lag."""
-    points = work.shape[1] - 4
-    for row in range(2 + len(willing)):
-        for i in range(points + 4):
-            work[row, i] = 0.0
-    scale, total = points / (2 * math.pi) * (1 - 1e-15), 0.0
-    for i in range(x.size):
-        point, f, a, b, c, d = _spline(max(x[i] * scale, 0.0) + offset)
-        _add(work[0], point, a, b, c, d)
-        # The cubic's slope is the difference of two quadratic splines.
-        speed = -lag[i] * scale
-        first, last = 0.5 * speed * (1 - f) * (1 - f), 0.5 * speed * f * f
-        middle = speed - first - last
-        _add(work[1], point, -first, first - middle, middle - last, last)
-        for choice in range(len(willing)):
-            g = willing[choice, i]
-            _add(work[2 + choice], point, g * a, g * b, g * c, g * d)
-        total += lag[i]
-    for row in range(2 + len(willing)):
-        for i in range(4):
-            work[row, i] += work[row, points + i]
-    return total
+    def estimates(self, lane_share: np.ndarray) -> Variables:
+        return {}  # `summary` combines its sums with the engine's
 
 
 @vectorised
 def _spread(
-    shots: Snapshots,
+    snapshots: Snapshots,
     rows: np.ndarray,
-    offset: float,
-    willing: np.ndarray,
-    exits: np.ndarray,
-    targets: np.ndarray,
-    rates: np.ndarray,
+    first_offset: float,
+    willingness: np.ndarray,
+    exits: Exits,
     scratch: Scratch,
 ) -> None:
-    work, points = scratch.work, scratch.grids.shape[-1]
-    for look, row in enumerate(rows):
-        density, drift = scratch.grids[look, 0], scratch.grids[look, 1]
-        for state in range(len(drift)):
+    """Fill `scratch.density` and `scratch.rate`, and add to its deficits, counts and fluxes."""
+    states, points = scratch.density.shape[1:]
+    for sample in range(rows.size):
+        row, offset = rows[sample], (first_offset + sample * _OFFSET_STEP) % 1
+        density, rate = scratch.density[sample], scratch.rate[sample]
+        for state in range(states):
+            _clear(rate[state])
+        for state in range(states):
+            start, stop = snapshots.first[row, state], snapshots.first[row, state + 1]
+            x, deficit = snapshots.x[row, start:stop], snapshots.deficit[row, start:stop]
+            g = willingness[sample, :, start:stop]
+            scratch.deficits[state] += _spread_state(x, deficit, g, offset, scratch)
+            scratch.counts[state] += stop - start
+            own_rate = rate[state]
             for i in range(points):
-                drift[state, i] = 0.0
-        for state in range(len(drift)):
-            start, stop = shots.bounds[row, state], shots.bounds[row, state + 1]
-            x, lag = shots.x[row, start:stop], shots.lag[row, start:stop]
-            shift = (offset + look * _ROOT_TWO) % 1
-            scratch.plain[0, state] += _spread_state(
-                x, lag, willing[look, :, start:stop], shift, work
-            )
-            scratch.plain[1, state] += stop - start
-            own = drift[state]
-            for i in range(points):
-                density[state, i] = work[0, i]
-                own[i] += work[1, i]
-            for choice in range(exits.shape[1]):
-                if exits[state, choice] >= 0:
-                    source, rate = work[2 + choice if willing.size else 0], rates[state, choice]
-                    other, total = drift[targets[state, choice]], 0.0
-                    for i in range(points):
-                        own[i] -= rate * source[i]
-                        other[i] += rate * source[i]
-                        total += source[i]
-                    scratch.fluxes[exits[state, choice]] += rate * total
-    scratch.looks[0] += rows.size
+                density[state, i] = scratch.own_density[i]
+                own_rate[i] += scratch.driving[i]
+
+            for exit_ in range(exits.move.shape[1]):
+                if exits.move[state, exit_] < 0:
+                    continue
+                movers = scratch.willing[exit_] if willingness.size else scratch.own_density
+                move_rate, target_rate = exits.rate[state, exit_], rate[exits.target[state, exit_]]
+                total = 0.0
+                for i in range(points):
+                    own_rate[i] -= move_rate * movers[i]
+                    target_rate[i] += move_rate * movers[i]
+                    total += movers[i]
+                scratch.fluxes[exits.move[state, exit_]] += move_rate * total
+
+
+@inlined
+def _spread_state(
+    x: np.ndarray, deficit: np.ndarray, willingness: np.ndarray, offset: float, scratch: Scratch
+) -> float:
+    """Fill `own_density`, `driving` and `willing` from one state's vehicles. Returns Σ deficit."""
+    density, driving, willing = scratch.own_density, scratch.driving, scratch.willing
+    _clear(density)
+    _clear(driving)
+    for exit_ in range(len(willingness)):
+        _clear(willing[exit_])
+
+    to_points = (density.size - _SPLINE) / (2 * math.pi) * (1 - 1e-15)  # 2π must stay on the grid
+    total = 0.0
+    for i in range(x.size):
+        place = max(x[i] * to_points, 0.0) + offset
+        point, f = np.uint64(np.int64(place)), place - np.int64(place)
+        # The cubic B-spline's weights at four points, for a vehicle f beyond the first.
+        a, d = (1 - f) * (1 - f) * (1 - f) * (1 / 6), f * f * f * (1 / 6)
+        b = 2 / 3 - f * f + 3 * d
+        c = 1 - a - b - d
+        _add(density, point, a, b, c, d)
+        # Their rates of change, as f grows at this speed, are differences of a quadratic spline's.
+        speed = -deficit[i] * to_points
+        first, last = 0.5 * speed * (1 - f) * (1 - f), 0.5 * speed * f * f
+        middle = speed - first - last
+        _add(driving, point, -first, first - middle, middle - last, last)
+        for exit_ in range(len(willingness)):
+            g = willingness[exit_, i]
+            _add(willing[exit_], point, g * a, g * b, g * c, g * d)
+        total += deficit[i]
+
+    _wrap_round(density)
+    _wrap_round(driving)
+    for exit_ in range(len(willingness)):
+        _wrap_round(willing[exit_])
+    return total
+
+
+@inlined
+def _clear(grid: np.ndarray) -> None:
+    for i in range(grid.size):
+        grid[i] = 0.0
+
+
+@inlined
+def _add(grid: np.ndarray, point: np.uint64, a: float, b: float, c: float, d: float) -> None:
+    grid[point] += a
+    grid[point + np.uint64(1)] += b
+    grid[point + np.uint64(2)] += c
+    grid[point + np.uint64(3)] += d
+
+
+@inlined
+def _wrap_round(grid: np.ndarray) -> None:
+    for i in range(_SPLINE):
+        grid[i] += grid[grid.size - _SPLINE + i]
 
 
 @vectorised
-def _add_rates(
-    waves: np.ndarray, background: np.ndarray, edges: np.ndarray, out: np.ndarray
-) -> None:
-    own = 0
-    while own + 1 < edges.size and edges[own + 1] == own + 1:
-        own += 1
-    for look in range(len(waves)):
+def _add_changes(sums: np.ndarray, rates: np.ndarray, edges: np.ndarray, out: np.ndarray) -> None:
+    """Add conj(A^a_k) 𝓛A^b_k, from two arrays (sample, state, k), to out[a, b, band of k]."""
+    single = 0  # the first bands hold one k each, and that loop vectorises
+    while single + 1 < edges.size and edges[single + 1] == single + 1:
+        single += 1
+    for sample in range(len(sums)):
         for a in range(len(out)):
-            density = waves[look, 0, a]
-            density[0] -= background[a]
             for b in range(len(out)):
-                drift, sums = waves[look, 1, b], out[a, b]
-                for k in range(own):
-                    sums[k] += density[k].conjugate() * drift[k]
-                for band in range(own, sums.size):
+                left, right, bands = sums[sample, a], rates[sample, b], out[a, b]
+                for k in range(single):
+                    bands[k] += left[k].conjugate() * right[k]
+                for band in range(single, bands.size):
                     total = 0j
                     for k in range(np.uint64(edges[band]), np.uint64(edges[band + 1])):
-                        total += density[k].conjugate() * drift[k]
-                    sums[band] += total
+                        total += left[k].conjugate() * right[k]
+                    bands[band] += total

@@ -1,4 +1,12 @@
-"""The lanes' spectra and covariances, with a control variate for each mode where that pays."""
+"""The lanes' spectra ⟨|ξ_k|²⟩, and their covariances ⟨ξ^I_k conj(ξ^J_k)⟩.
+
+Each mode of the spectrum has its own control variate, used where it pays. With A_k the vector of
+the states' Fourier sums, it is the expected rate of change of G = A_kᴴ X_k A_k:
+
+    𝓛G = 2 Re(A_kᴴ X_k 𝓛A_k) + Σ_moves (how often it happens) × e_moveᵀ X_k e_move.
+
+X_k comes from `linear.control`, and e_move is what the move does to the states' counts.
+"""
 
 from __future__ import annotations
 
@@ -7,24 +15,35 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import linear, results
-from ...ensemble import statistics
+from ...ensemble import control_fit, cost, statistics
 from ...ensemble.jit import inlined, vectorised
 from ...model import road as roads
 from ...results import Variables, grids
-from .. import steps
+from ..engine.snapshots import Snapshots
 from ..plan import Plan
-from ..snapshots import Snapshots
-from . import amplitudes, base
-from .control import MAX_TABLE
+from . import base, fourier_sums
+from .base import Exits, Samples
+from .control_table import MAX_TABLE
+
+# Nobody asked for the spectrum, so it may add only this much to the run's time; and less if it
+# is only that of k = 0.
+_SHARE_OF_TIME, _SHARE_WITHOUT_WAVES = 0.08, 0.02
+# Its cost, in Fourier sums: the control needs a weighted one too, and informed moves one each.
+_SUMS_WITH_CONTROL, _SUMS_FOR_INFORMED_MOVES = 1.5, 3
+_OVERHEAD = 6  # nanoseconds a vehicle
 
 
 class Scratch(NamedTuple):
-    looks: np.ndarray  # (1,)
-    products: np.ndarray  # (lane, other lane, k); with one other lane, just itself
-    rates: np.ndarray  # (a, b, k): conj(sum of a) × the drift of that of b; empty without control
-    fluxes: np.ndarray  # (move,)
-    sums: np.ndarray  # (4, state, k)
-    lanes: np.ndarray  # (lane, k)
+    # Sums over the samples since the last flush
+    products: np.ndarray  # (lane, other lane, k): A^I conj(A^J); with one other lane, just itself
+    changes: np.ndarray  # (a, b, k): conj(A^a) 𝓛A^b; empty without the control
+    fluxes: np.ndarray  # (move,): how often it happens
+    # For one sample
+    sums: np.ndarray  # (state, k): A
+    rates: np.ndarray  # (state, k): 𝓛A
+    leaving: np.ndarray  # (k,): A of one state, weighted by the willingness to make one move
+    unused: np.ndarray  # (k,)
+    lanes: np.ndarray  # (lane, k): A
     work: np.ndarray
 
 
@@ -32,136 +51,133 @@ class Spectra(base.Observer):
     def __init__(self, plan: Plan, control: base.Observer | None) -> None:
         super().__init__(plan)
         model, size, road = plan.model, plan.modes + 1, roads.of(plan.model)
-        self._forms = None
-        if control and model.lanes * size * road.states**2 <= MAX_TABLE:
-            self._forms = linear.control.for_spectra(model, np.arange(size))
-            sources = np.einsum("ta,jkab,tb->jkt", road.jumps, self._forms.real, road.jumps)
-            self._forms, self._sources = np.moveaxis(self._forms, 1, -1), sources
-        copies = plan.blocks[0] * plan.blocks[1]
-        self._whole = grids.covariance_fits(model, plan.modes, self.notes, copies)
-        self._looks = np.zeros(plan.blocks)
-        others = model.lanes if self._whole else 1
-        self._products = np.zeros((*plan.blocks, model.lanes, others, size), complex)
-        self._drifts = np.zeros((*plan.blocks, model.lanes, size))
-        self._constants = (*base.move_table(model), road.weights, amplitudes.background(model))
+        self._controlled = bool(control) and model.lanes * size * road.states**2 <= MAX_TABLE
+        if self._controlled:
+            forms = linear.control.for_spectra(model, np.arange(size))  # X as (lane, k, a, b)
+            self._per_move = np.einsum("ta,jkab,tb->jkt", road.jumps, forms.real, road.jumps)
+            self._forms = np.moveaxis(forms, 1, -1)
 
-        passes = 1 if self._forms is None else 1.5 + 3 * road.informed
-        self.cost = (
-            6 + passes * amplitudes.cost(plan.modes) + road.states**2 * size / model.vehicles
-        )
+        copies = plan.blocks[0] * plan.blocks[1]
+        self._all_pairs = grids.covariance_fits(model, plan.modes, self.notes, copies)
+        other_lanes = model.lanes if self._all_pairs else 1
+        self._samples = np.zeros(plan.blocks)
+        self._products = np.zeros((*plan.blocks, model.lanes, other_lanes, size), complex)
+        self._controls = np.zeros((*plan.blocks, model.lanes, size))
+        self._road = base.exits_of(plan), road.weights, fourier_sums.uniform_counts(model)
+
+        sums = 1.0
+        if self._controlled:
+            sums = _SUMS_WITH_CONTROL + (_SUMS_FOR_INFORMED_MOVES if road.informed else 0)
+        products = road.states**2 * size / model.vehicles
+        self.cost = _OVERHEAD + sums * fourier_sums.cost(plan.modes) + products
         if not control:  # whose snapshots it would share
-            self.cost += steps.snapshot_cost(model, plan.method)
-        self.look_for(0.08 if plan.modes else 0.02, control)
+            self.cost += cost.vehicle_snapshot(model, plan.method)
+        self.sample_within(_SHARE_OF_TIME if plan.modes else _SHARE_WITHOUT_WAVES, control)
 
     def new_scratch(self) -> Scratch:
-        road, (lanes, _, size) = roads.of(self.plan.model), self._products.shape[2:]
+        road, size = roads.of(self.plan.model), self.plan.modes + 1
         return Scratch(
-            np.zeros(1),
-            np.zeros(self._products.shape[2:], complex),
-            np.zeros((0 if self._forms is None else road.states, road.states, size), complex),
-            np.zeros(road.rates.size),
-            np.zeros((4, road.states, size), complex),
-            np.zeros((lanes, size), complex),
-            np.zeros((4, amplitudes.BLOCK)),
+            products=np.zeros(self._products.shape[2:], complex),
+            changes=np.zeros((road.states if self._controlled else 0, road.states, size), complex),
+            fluxes=np.zeros(road.rates.size),
+            sums=np.zeros((road.states, size), complex),
+            rates=np.zeros((road.states, size), complex),
+            leaving=np.zeros(size, complex),
+            unused=np.zeros(size, complex),
+            lanes=np.zeros((self.plan.model.lanes, size), complex),
+            work=fourier_sums.workspace(),
         )
 
-    def observe(self, shots: Snapshots, rows: np.ndarray, first: int, replica: int) -> None:
-        _observe(shots, rows, base.willingness(shots, rows), *self._constants, self.scratch)
+    def observe(self, samples: Samples) -> None:
+        _observe(samples.snapshots, samples.rows, samples.willingness(), *self._road, self.scratch)
+        self._samples[samples.replica, samples.block] += samples.rows.size
 
     def flush(self, replica: int, block: int) -> None:
-        looks, products, rates, fluxes = self.scratch[:4]
-        if not looks[0]:
-            return
-        self._looks[replica, block] += looks[0]
-        self._products[replica, block] += products
-        if self._forms is not None:
-            change = 2 * np.einsum("jabk,abk->jk", self._forms, rates).real
-            self._drifts[replica, block] += change + self._sources @ fluxes
-        looks[0] = products[:] = rates[:] = fluxes[:] = 0
+        scratch = self.scratch
+        self._products[replica, block] += scratch.products
+        if self._controlled:
+            between_moves = 2 * np.einsum("jabk,abk->jk", self._forms, scratch.changes).real
+            self._controls[replica, block] += between_moves + self._per_move @ scratch.fluxes
+        scratch.products[:] = scratch.changes[:] = scratch.fluxes[:] = 0
 
-    def estimates(self, shares: np.ndarray) -> Variables:
-        if not self._looks.any():
+    def estimates(self, lane_share: np.ndarray) -> Variables:
+        if not self._samples.any():
             return {}
         model, lanes = self.plan.model, np.arange(self.plan.model.lanes)
-        offsets, products = amplitudes.offsets(model, shares), self._products.copy()
-        squares = np.outer(offsets, offsets) if self._whole else offsets[:, None] ** 2
-        products[..., 0] -= self._looks[..., None, None] * squares
-        products *= amplitudes.scale(model)
+        products = self._products.copy()
+        excess = fourier_sums.excess_counts(model, lane_share)
+        mean_squared = np.outer(excess, excess) if self._all_pairs else excess[:, None] ** 2
+        products[..., 0] -= self._samples[..., None, None] * mean_squared
+        products *= fourier_sums.scale(model)
 
-        plain = products[:, :, lanes, lanes * self._whole].real
-        drifts = amplitudes.scale(model) * self._drifts
-        if not roads.of(model).informed:  # there the control is the theory itself, and no check
-            drifts[..., 0] = 0
-        spectrum, error, _ = statistics.best_estimate(plain, plain + drifts, self._looks)
-        variables: Variables = {
-            "spectrum": (("lane", "k"), spectrum),
-            "spectrum_stderr": (("lane", "k"), error),
-        }
-        if self._whole:
-            mean, errors = base.complex_estimate(products, self._looks)
+        squares = products[:, :, lanes, lanes if self._all_pairs else 0].real
+        controls = fourier_sums.scale(model) * self._controls
+        if not roads.of(model).informed:  # then it would give just the theory's value, and no check
+            controls[..., 0] = 0
+        plain = statistics.estimate(squares, self._samples)
+        controlled = statistics.estimate(squares + controls, self._samples)
+        pays = control_fit.is_clearly_better(controlled, than=plain)
+        spectrum, error = np.where(pays, controlled, plain)
+
+        variables = results.labelled("spectrum", spectrum, error)
+        if self._all_pairs:
+            mean, errors = statistics.complex_estimate(products, self._samples)
             mean[lanes, lanes], errors[lanes, lanes] = spectrum, error
             variables |= results.labelled("lane_covariance", mean, errors)
         return variables
 
 
-@inlined
-def _add_rates(
-    shots: Snapshots,
-    row: int,
-    willing: np.ndarray,
-    exits: np.ndarray,
-    targets: np.ndarray,
-    rates: np.ndarray,
-    scratch: Scratch,
-) -> None:
-    """Driving turns each vehicle's phase, and a move takes its term from one sum to another."""
-    sums, drift, flux = scratch.sums[0], scratch.sums[1], scratch.sums[2, 0]
-    for state in range(len(sums)):
-        for k in range(flux.size):
-            drift[state, k] *= 1j * k
-    for state in range(len(sums)):
-        start, stop = shots.bounds[row, state], shots.bounds[row, state + 1]
-        for choice in range(exits.shape[1]):
-            if exits[state, choice] < 0:
-                continue
-            if willing.size:
-                x, each = shots.x[row, start:stop], willing[choice, start:stop]
-                amplitudes.sum_waves(x, each, scratch.sums[3, 0], flux, scratch.work)
-            for k in range(flux.size):
-                moving = rates[state, choice] * (flux[k] if willing.size else sums[state, k])
-                drift[state, k] -= moving
-                drift[targets[state, choice], k] += moving
-                if not k:
-                    scratch.fluxes[exits[state, choice]] += moving.real
-
-
 @vectorised
 def _observe(
-    shots: Snapshots,
+    snapshots: Snapshots,
     rows: np.ndarray,
-    willing: np.ndarray,
-    exits: np.ndarray,
-    targets: np.ndarray,
-    rates: np.ndarray,
+    willingness: np.ndarray,
+    exits: Exits,
     weights: np.ndarray,
-    background: np.ndarray,
+    uniform_counts: np.ndarray,
     scratch: Scratch,
 ) -> None:
-    sums, drift, lanes = scratch.sums[0], scratch.sums[1], scratch.lanes
-    for look, row in enumerate(rows):
-        amplitudes.of_states(shots, row, len(scratch.rates) > 0, sums, drift, scratch.work)
-        if len(scratch.rates):
-            _add_rates(shots, row, willing[look], exits, targets, rates, scratch)
+    sums, rates, lanes = scratch.sums, scratch.rates, scratch.lanes
+    controlled, other_lanes = len(scratch.changes) > 0, scratch.products.shape[1]
+    for sample in range(rows.size):
+        fourier_sums.of_states(snapshots, rows[sample], controlled, sums, rates, scratch.work)
+        if controlled:
+            _rates_of_change(snapshots, rows[sample], willingness[sample], exits, scratch)
         for state in range(len(sums)):
-            sums[state, 0] -= background[state]
-        for a in range(len(scratch.rates)):
+            sums[state, 0] -= uniform_counts[state]
+        for a in range(len(scratch.changes)):
             for b in range(len(sums)):
-                amplitudes.add_products(drift[b], sums[a], scratch.rates[a, b])
-        amplitudes.of_lanes(sums, weights, lanes)
-        others = scratch.products.shape[1]
-        for a in range(len(lanes)):
-            for b in range(others):
-                amplitudes.add_products(
-                    lanes[a], lanes[b if others > 1 else a], scratch.products[a, b]
+                fourier_sums.add_products(rates[b], sums[a], scratch.changes[a, b])
+
+        fourier_sums.to_lanes(sums, weights, lanes)
+        for lane in range(len(lanes)):
+            for other in range(other_lanes):
+                partner = lanes[other if other_lanes > 1 else lane]
+                fourier_sums.add_products(lanes[lane], partner, scratch.products[lane, other])
+
+
+@inlined
+def _rates_of_change(
+    snapshots: Snapshots, row: int, willingness: np.ndarray, exits: Exits, scratch: Scratch
+) -> None:
+    """Turn `scratch.rates` from the sums weighted by the deficits into 𝓛A."""
+    sums, rates, leaving = scratch.sums, scratch.rates, scratch.leaving
+    for state in range(len(sums)):  # driving turns each vehicle's phase
+        for k in range(leaving.size):
+            rates[state, k] *= 1j * k
+    for state in range(len(sums)):  # a move takes its term from one state's sum to another's
+        start, stop = snapshots.first[row, state], snapshots.first[row, state + 1]
+        for exit_ in range(exits.move.shape[1]):
+            if exits.move[state, exit_] < 0:
+                continue
+            if willingness.size:
+                x, g = snapshots.x[row, start:stop], willingness[exit_, start:stop]
+                fourier_sums.of_vehicles(x, g, scratch.unused, leaving, scratch.work)
+            for k in range(leaving.size):
+                flux = exits.rate[state, exit_] * (
+                    leaving[k] if willingness.size else sums[state, k]
                 )
-    scratch.looks[0] += rows.size
+                rates[state, k] -= flux
+                rates[exits.target[state, exit_], k] += flux
+                if k == 0:
+                    scratch.fluxes[exits.move[state, exit_]] += flux.real

@@ -1,4 +1,7 @@
-"""All the vehicles in their order round the ring, whatever their lanes."""
+"""All the vehicles in their order round the ring, whatever their lanes, for the general engine.
+
+A *slot* is a place in that order: the vehicle in slot i + 1 is the next ahead of that in slot i.
+"""
 
 from __future__ import annotations
 
@@ -7,19 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..ensemble.jit import inlined, internal
+from ...ensemble.jit import inlined, internal
 
-RING = 2 * math.pi
+LAP = 2 * math.pi
 
 
 class Ring(NamedTuple):
-    """By slot. Positions rise, and span at most one lap, which may start anywhere."""
-
-    x: np.ndarray  # in the frame moving at V*
-    before: np.ndarray  # earlier positions, which follow the vehicles when they are sorted
-    state: np.ndarray
-    vehicle: np.ndarray
-    slot: np.ndarray  # of each vehicle
+    x: np.ndarray  # (slot,): rising, over at most one lap, which may start anywhere
+    earlier_x: np.ndarray  # (slot,): a second position, which is sorted along with its vehicle
+    state: np.ndarray  # (slot,)
+    vehicle: np.ndarray  # (slot,): who is in it
+    slot: np.ndarray  # (vehicle,)
 
 
 def prepare(x: np.ndarray, state: np.ndarray) -> Ring:
@@ -33,7 +34,7 @@ def prepare(x: np.ndarray, state: np.ndarray) -> Ring:
 def _swap(ring: Ring, i: int, j: int) -> None:
     a, b = np.uint64(i), np.uint64(j)  # unsigned indices spare the test for negative ones
     ring.x[a], ring.x[b] = ring.x[b], ring.x[a]
-    ring.before[a], ring.before[b] = ring.before[b], ring.before[a]
+    ring.earlier_x[a], ring.earlier_x[b] = ring.earlier_x[b], ring.earlier_x[a]
     ring.state[a], ring.state[b] = ring.state[b], ring.state[a]
     one, other = ring.vehicle[a], ring.vehicle[b]
     ring.vehicle[a], ring.vehicle[b] = other, one
@@ -41,10 +42,17 @@ def _swap(ring: Ring, i: int, j: int) -> None:
 
 
 @inlined
-def _sink(ring: Ring, slot: int) -> None:
+def _fall_back(ring: Ring, slot: int) -> None:
+    """Put this vehicle behind all that have passed it."""
     while slot > 0 and ring.x[np.uint64(slot - 1)] > ring.x[np.uint64(slot)]:
         _swap(ring, slot - 1, slot)
         slot -= 1
+
+
+@inlined
+def _shift(ring: Ring, slot: int, distance: float) -> None:
+    ring.x[slot] += distance
+    ring.earlier_x[slot] += distance
 
 
 @internal
@@ -52,19 +60,19 @@ def sort(ring: Ring) -> None:
     """Insertion sort: O(N) while few vehicles pass each other, and right however many do."""
     x, last = ring.x, ring.x.size - 1
     for slot in range(1, x.size):
-        _sink(ring, slot)
-    while x[last] > x[0] + RING:  # the first has passed the last, a lap on
+        _fall_back(ring, slot)
+
+    while x[last] > x[0] + LAP:  # the foremost has passed the hindmost, a lap on
         _swap(ring, 0, last)
-        for end, shift in ((0, -RING), (last, RING)):
-            x[end] += shift
-            ring.before[end] += shift
+        _shift(ring, 0, -LAP)
+        _shift(ring, last, LAP)
         slot = 0
         while slot < last - 1 and x[slot] > x[slot + 1]:
             _swap(ring, slot, slot + 1)
             slot += 1
-        _sink(ring, last)
-    if abs(x[0]) > RING:  # far from 0, positions would lose their last digits
-        shift = RING * math.floor(x[0] / RING)
+        _fall_back(ring, last)
+
+    if abs(x[0]) > LAP:  # far from 0, positions would lose their last digits
+        whole_laps = LAP * math.floor(x[0] / LAP)
         for slot in range(x.size):
-            x[slot] -= shift
-            ring.before[slot] -= shift
+            _shift(ring, slot, -whole_laps)
