@@ -7,7 +7,9 @@ nothing is evaluated but the operations listed here.
 from __future__ import annotations
 
 import ast
+import contextlib
 import functools
+import itertools
 import math
 import operator
 import re
@@ -19,7 +21,7 @@ from typing import Any
 import numpy as np
 
 from ...checks import brief, suggestion
-from ...errors import InputError
+from ...errors import AccuracyWarning, InputError
 
 NAMED = {
     "exponential": "exp(-s)",
@@ -59,7 +61,7 @@ NUMPY: Table = {
     **_FUNCTIONS,
     "number": np.float64,
     "pi": lambda: np.float64(np.pi),
-    "E": lambda: np.float64(np.e),
+    "E": lambda: np.float64(math.e),
     "true": lambda: np.True_,
     "add": operator.add,
     "sub": operator.sub,
@@ -89,10 +91,10 @@ _ZERO: Tree = ("number", 0)
 
 
 class Refusal(Exception):
-    """Why a kernel cannot be used; `about` turns it into the user's error."""
+    """Why an expression cannot be used; `about` turns it into the user's error."""
 
-    def about(self, text: str) -> InputError:
-        return InputError(f"kernel {brief(text)} cannot be used: {self}.")
+    def about(self, text: str, what: str = "kernel", remark: str = "") -> InputError:
+        return InputError(f"{what} {brief(text)} cannot be used{remark}: {self}.")
 
 
 def kernel_text(kernel: object) -> str:
@@ -109,8 +111,39 @@ def kernel_text(kernel: object) -> str:
             f"kernel is {brief(kernel)}, but must be one of {', '.join(NAMED)}, "
             "or an expression in s as text or SymPy, such as '(1+s)**-4'."
         )
-    text = " ".join(kernel.split())
+    text = one_line(kernel)
     return text.lower() if text.lower() in NAMED else text
+
+
+def one_line(text: str) -> str:
+    """The lines joined, without their remarks. A remark runs from a # to the end of its line."""
+    kept = []
+    for line in text.splitlines():
+        code, _, remark = line.partition("#")
+        kept += code.split()
+        if term := _term_in(remark):
+            warnings.warn(
+                f"{brief(term)} comes after a #, so it is left out as part of a remark. If it "
+                "belongs to the expression, put it on a line of its own.",
+                AccuracyWarning,
+                stacklevel=2,
+            )
+    return " ".join(kept)
+
+
+def _term_in(remark: str) -> str | None:
+    """An ending such as "+ exp(-s/4)", which shows that a line break may have been lost."""
+    for part in remark[:MAX_LENGTH].split("#"):
+        for sign in re.finditer(r"(?:\s|\\n)([-+*/])", part):
+            term = part[sign.start(1) :].strip()
+            with contextlib.suppress(Refusal):
+                if re.search(r"\b[sxSX]\b", term) and _tree(_x_as_s(f"1 {term}")):
+                    return term
+    return None
+
+
+def _x_as_s(text: str) -> str:
+    return re.sub(r"\b[xX]\b", "s", text)
 
 
 def build(text: str, s: Any, table: Table = NUMPY) -> Any:
@@ -121,12 +154,9 @@ def build(text: str, s: Any, table: Table = NUMPY) -> Any:
 def function_of_x(text: str) -> Callable[[np.ndarray], np.ndarray]:
     """The same language for a density on the road, with x in place of s."""
     try:
-        tree = parse(re.sub(r"\b[xX]\b", "s", " ".join(text.split())))
-    except InputError as error:
-        reason = str(error).partition("cannot be used: ")[2]
-        raise InputError(
-            f"The density {brief(text)} cannot be used (x is read as s): {reason}"
-        ) from None
+        tree = _tree(_x_as_s(one_line(text)))
+    except Refusal as refusal:
+        raise refusal.about(text, "The density", " (x is read as s)") from None
     return functools.partial(evaluate, tree)
 
 
@@ -166,21 +196,25 @@ def switches(tree: Tree) -> list[Tree]:
 @functools.lru_cache(maxsize=64)
 def parse(text: str) -> Tree:
     try:
-        if len(text) > MAX_LENGTH:
-            raise Refusal(f"it has {len(text):,} characters, and the limit is {MAX_LENGTH:,}")
-        try:
-            with warnings.catch_warnings(action="ignore", category=SyntaxWarning):
-                source = ast.parse(text.replace("^", "**").replace("−", "-"), mode="eval")
-        except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
-            reason = getattr(error, "msg", "it is nested too deeply")
-            raise Refusal(
-                f"it is not an expression ({reason}); write, for example, (1+s)*exp(-2*s)"
-            ) from None
-        tree = _number(source.body, 0)
-        with np.errstate(all="ignore"):
-            _check_powers(tree, 1.0)
+        return _tree(one_line(text))
     except Refusal as refusal:
         raise refusal.about(text) from None
+
+
+def _tree(text: str) -> Tree:
+    if len(text) > MAX_LENGTH:
+        raise Refusal(f"it has {len(text):,} characters, and the limit is {MAX_LENGTH:,}")
+    try:
+        with warnings.catch_warnings(action="ignore", category=SyntaxWarning):
+            source = ast.parse(text.replace("^", "**").replace("−", "-"), mode="eval")
+    except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
+        reason = getattr(error, "msg", "it is nested too deeply")
+        raise Refusal(
+            f"it is not an expression ({reason}); write, for example, (1+s)*exp(-2*s)"
+        ) from None
+    tree = _number(source.body, 0)
+    with np.errstate(all="ignore"):
+        _check_powers(tree, 1.0)
     return tree
 
 
@@ -266,6 +300,8 @@ def _call(name: str, arguments: list[ast.expr], depth: int) -> Tree:
             tree = ("where", _condition(piece.elts[1], level), _number(piece.elts[0], level), tree)
         return tree
     operands = [_number(argument, depth) for argument in arguments]
+    if _has_decimal_comma(name, arguments):
+        raise Refusal(f"the arguments of {name} seem to have a decimal comma; use a point")
     if name in ("min", "max"):
         if len(operands) < 2:
             raise Refusal(f"{name} takes two arguments or more")
@@ -275,6 +311,25 @@ def _call(name: str, arguments: list[ast.expr], depth: int) -> Tree:
     if len(operands) != 1:
         raise Refusal(f"{name} takes one argument, not {len(operands)} (decimals need a point)")
     return (name, *operands)
+
+
+def _has_decimal_comma(name: str, arguments: list[ast.expr]) -> bool:
+    """As in min(s, 1,5) or heaviside(1,5 - s), which make no sense as they are written.
+
+    max(0,1 - s) does make sense, and is taken as it is written.
+    """
+    is_number = [isinstance(argument, ast.Constant) for argument in arguments]
+    touching = any(
+        isinstance(first, ast.Constant)
+        and type(first.value) is int
+        and first.end_col_offset == second.col_offset - 1
+        and ast.unparse(second)[0].isdigit()
+        for first, second in itertools.pairwise(arguments)
+    )
+    if name == "heaviside":  # whose second argument is only its value at 0
+        return touching and not all(is_number)
+    # Of two plain numbers beside a third argument, one can never count.
+    return touching and len(arguments) > 2 and sum(is_number) > 1
 
 
 def _check_powers(tree: Tree, outer: float) -> None:
