@@ -6,6 +6,7 @@ import contextlib
 import functools
 import operator
 
+import mpmath
 import numpy as np
 import sympy as sp
 
@@ -13,7 +14,7 @@ from .. import checks
 from ..errors import InputError
 from ..model.kernels import kernel_text, shape_of
 from ..model.kernels.expression import Table, build
-from . import inputs
+from . import inputs, origins
 from .symbols import alpha, beta, k, rate, s, vehicles
 
 #: The wavenumber in units of 1/alpha. It is not 0 here, where a closed form may read 0/0.
@@ -46,7 +47,7 @@ class Integral(sp.Integral):
     is_number = False
 
     def _eval_evalf(self, prec: int) -> sp.Expr:
-        return sp.Integral(*self.args)._evalf(prec)
+        return sp.Integral(*self.args).evalf(mpmath.libmp.prec_to_dps(prec) + 1)
 
 
 def fourier_coefficient(
@@ -86,7 +87,7 @@ def fourier_coefficient(
         value = value.replace(sp.exp, lambda x: sp.expand_power_exp(sp.exp(sp.expand(x))))
         if value.subs(k, 0).has(sp.nan, sp.zoo, sp.oo, -sp.oo):
             value = sp.Piecewise((at_zero, sp.Eq(k, 0)), (value, True))
-    return beta / (2 * sp.pi) * value
+    return origins.marked(beta / (2 * sp.pi) * value, origins.origin(kernel=shape))
 
 
 def read_shape(kernel: object) -> sp.Expr:

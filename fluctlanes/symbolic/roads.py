@@ -10,9 +10,9 @@ from sympy.polys.matrices import DomainMatrix
 from .. import checks
 from ..errors import InputError
 from ..model import RULES, Model, road
-from . import display, inputs
+from . import display, inputs, origins
 from .jumps import drift_and_noise
-from .kernels import fourier_coefficient
+from .kernels import fourier_coefficient, read_shape
 from .symbols import beta, k, rate
 
 MAX_LANES = 8  # the shares' formulas grow quickly
@@ -85,7 +85,21 @@ def linear_system(
             if not rules[name].is_real:
                 raise InputError(f"{name} is {checks.brief(value)}, but must be real.")
             Model().replace(**{name: float(rules[name])})  # checks the range
-    return linearise(lanes, rules, fourier_coefficient(kernel), beta / (2 * sp.pi))
+    mode = origins.unmarked(fourier_coefficient(kernel))
+    system = linearise(lanes, rules, mode, beta / (2 * sp.pi))
+    any_kernel = origin(lanes, rules)  # uniform flow feels only the kernel's area
+    return system._replace(
+        drift=origins.marked(system.drift, origin(lanes, rules, kernel=read_shape(kernel))),
+        noise=origins.marked(system.noise, any_kernel),
+        shares=origins.marked(system.shares, any_kernel),
+        speeds=origins.marked(system.speeds, any_kernel),
+        balance=origins.marked(system.balance, any_kernel),
+    )
+
+
+def origin(lanes: int, rules: dict[str, Any], **more: Any) -> origins.Origins:
+    """What a formula for this road assumes. A parameter that was not given is 0."""
+    return origins.origin(lanes=lanes, **{n: rules.get(n, sp.S.Zero) for n in RULES}, **more)
 
 
 def linearise(lanes: int, rules: dict[str, Any], mode: sp.Expr, area: sp.Expr) -> LinearSystem:

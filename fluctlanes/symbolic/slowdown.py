@@ -18,7 +18,7 @@ import sympy as sp
 from .. import checks
 from ..errors import UnstableError
 from ..model.kernels import kernel_text, shape_of
-from . import display, roads
+from . import display, origins, roads
 from .kernels import Integral, q, read_shape, transform
 from .sums import Names, named_sum
 from .symbols import alpha, beta, k, rate, s, vehicles
@@ -57,12 +57,13 @@ def lane_slowdown(kernel: str | sp.Expr = "exponential", lanes: int = 2) -> list
     """
     lanes = checks.count("lanes", lanes, 1, checks.MAX_LANES)
     shape = read_shape(kernel)
+    origin = roads.origin(lanes, {}, kernel=shape)
     if lanes == 1:
-        return display.Formulas([sp.S.Zero])
+        return display.Formulas([origins.marked(sp.S.Zero, origin)])
     total, names = _lane_mode_sum(shape)
     total = total.xreplace(names)
     sums = [total.xreplace({_gamma: _stiffness(lanes, mu)}) for mu in _lane_modes(lanes)[0]]
-    slowdowns = [_combine(lane, sums) for lane in range(lanes)]
+    slowdowns = [origins.marked(_combine(lane, sums), origin) for lane in range(lanes)]
     return display.Formulas(slowdowns, functools.partial(slowdown_latex, kernel, lanes))
 
 

@@ -23,7 +23,11 @@ class _RootSum(sp.RootSum):
     """SymPy's factors its polynomial after each substitution, and fails on radicals or floats."""
 
     def __new__(cls, polynomial: sp.Expr, function: sp.Lambda, z: sp.Symbol) -> _RootSum:
-        return cls._new(sp.PurePoly(polynomial, z, domain="EX"), function, False)
+        total = sp.Expr.__new__(cls)
+        total.poly = sp.PurePoly(polynomial, z, domain="EX")
+        total.fun = function
+        total.auto = False
+        return total
 
     def _hashable_content(self) -> tuple[sp.Basic, ...]:
         return self.args  # polynomials with such coefficients cannot be sorted

@@ -15,9 +15,9 @@ import sympy as sp
 from ..checks import brief
 from ..errors import AccuracyWarning, InputError, UnstableError
 from ..linear import series
-from ..model import Model, check_model, road, rules
+from ..model import Model, check_model, road
 from ..model.kernels import Shape, kernel_text, shape_of
-from . import inputs, symbols
+from . import inputs, matching, origins, symbols
 from .roads import Share
 
 Numbers = dict[sp.Expr, sp.Expr]
@@ -35,8 +35,9 @@ def evaluate(expression: Any, model: Model) -> Any:
         In the symbols of :mod:`fluctlanes.symbolic.symbols`, with a number in place of ``k``.
         Sums over modes and kernels' integrals are done numerically, to about 1 part in 10⁷.
     model : Model
-        Only the symbols' numbers are taken from it, not its kernel or lanes. It is refused if it
-        sets a parameter of the road, such as ``change_time``, that the expression lacks.
+        Gives the symbols' numbers. A formula remembers the lanes, kernel and road that it was
+        derived for, and warns if the model's differ. A model is refused if it sets a parameter of
+        the road, such as ``change_time``, that the expression neither holds nor was derived with.
 
     Returns
     -------
@@ -48,18 +49,22 @@ def evaluate(expression: Any, model: Model) -> Any:
     >>> side, middle, _ = fl.symbolic.lane_slowdown("exponential", lanes=3)
     >>> round(fl.symbolic.evaluate(middle - side, fl.Model(600, 3, beta=8)), 5)
     0.01737
-    >>> fl.symbolic.evaluate(fl.symbolic.lane_slowdown("gaussian"), fl.Model()).round(7)
+    >>> model = fl.Model(kernel="gaussian")
+    >>> fl.symbolic.evaluate(fl.symbolic.lane_slowdown("gaussian"), model).round(7)
     array([0.0618826, 0.0618826])
     """
     check_model(model)
     several = isinstance(expression, list | tuple | sp.MatrixBase)
     given = inputs.items("expression", expression, "SymPy expressions") if several else [expression]
-    entries = sp.Tuple(*(inputs.expression("expression", entry) for entry in given))
+    entries = sp.Tuple(*(origins.unmarked(inputs.expression("expression", x)) for x in given))
     numbers = _numbers(entries, model)
+    doubts = matching.check_road(entries, origins.origins_of(expression), model)
     for total in entries.atoms(sp.Sum):
         if any(limit.has(sp.oo, -sp.oo) for limit in total.limits):
             numbers[total] = _series(total, numbers, model)
     values = [_value(entry.xreplace(numbers), model) for entry in entries]
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=2)
     return np.reshape(values, getattr(expression, "shape", -1)) if several else values[0]
 
 
@@ -70,14 +75,6 @@ def _numbers(entries: sp.Tuple, model: Model) -> Numbers:
             f"expression holds {', '.join(unknown)}, but may hold only "
             f"{', '.join(symbols.PARAMETERS)} of fluctlanes.symbolic.symbols. "
             "Substitute numbers for the rest first."
-        )
-    lacking = [name for name in rules(model) if not entries.has(symbols.PARAMETERS[name])]
-    # What holds alpha and beta alone describes the kernel, which is the same on every road.
-    if lacking and entries.has(symbols.rate, symbols.vehicles, Share) and not road.of(model).plain:
-        raise InputError(
-            f"model has {road.departures(model)}, but expression does not hold {lacking[0]}, so "
-            "it may be for another road. theory.predict solves this one. If the expression holds "
-            f"here too, pass model.replace({lacking[0]}=0)."
         )
     for share in entries.atoms(Share):
         flow, (state, states) = road.uniform_flow(model), share.args

@@ -50,7 +50,7 @@ def test_text_means_the_same_to_sympy_and_numpy():
 )
 def test_coefficients_equal_quadrature(kernel, shape, end, periodised):
     closed = fourier_coefficient(kernel, periodised=periodised)
-    model = fl.Model(alpha=7, beta=5)  # even the triangle reaches past one lap
+    model = fl.Model(alpha=7, beta=5, kernel=kernel)  # even the triangle reaches past one lap
     area = scipy.integrate.quad(shape, 0, end)[0]
     for mode in (0, 1, -2):
         reach = end if periodised else 2 * np.pi / 7
