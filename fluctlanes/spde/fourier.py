@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import ctypes
 import functools
 import operator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,11 +25,24 @@ _ESTIMATE = 64  # a timed plan can differ from run to run, and its rounding with
 @functools.cache
 def library() -> tuple[Any, ...]:
     """FFTW's C functions to plan and to execute, from the copy that pyFFTW has loaded, if any."""
+    for path in _library_files():
+        with contextlib.suppress(AttributeError, OSError):  # it is not there, or has no such names
+            fftw = ctypes.CDLL(str(path))
+            return _PLAN(("fftw_plan_many_dft", fftw)), _EXECUTE(("fftw_execute_dft", fftw))
+    return ()
+
+
+def _library_files() -> list[Path]:
+    """Where FFTW's double-precision functions may be found.
+
+    On Linux and macOS, a module also gives the functions of the libraries that it links to. On
+    Windows it gives only its own, and pyFFTW's wheel has libfftw3-3.dll beside the module.
+    """
     try:
-        fftw = ctypes.CDLL(pyfftw.pyfftw.__file__)
-        return _PLAN(("fftw_plan_many_dft", fftw)), _EXECUTE(("fftw_execute_dft", fftw))
-    except (AttributeError, OSError):  # linked statically, and not exported
-        return ()
+        module = Path(pyfftw.pyfftw.__file__)
+    except AttributeError:  # the name of pyFFTW's compiled module is not public
+        return []
+    return [module, *sorted(module.parent.glob("libfftw3-*.dll"))]
 
 
 def rows(count: int, points: int) -> np.ndarray:

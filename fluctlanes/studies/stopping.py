@@ -62,13 +62,24 @@ class Order:
 
 
 def _dropped_by_dask() -> Callable[[], bool]:
-    """A test of whether the Dask task that this thread runs, if any, is no longer wanted."""
+    """A test of whether the Dask task that this thread runs, if any, is no longer wanted.
+
+    Dask has no public way to ask. If its worker's insides change, the answer is always no: a point
+    on another machine then runs to its end after Ctrl-C, and nothing else is lost.
+    """
     try:
         worker = sys.modules["distributed"].get_worker()
         task = worker.state.tasks[worker.get_current_task()]
-    except (KeyError, ValueError, AttributeError):
+    except Exception:
         return lambda: False
-    return lambda: task.state == "cancelled"
+
+    def dropped() -> bool:
+        try:
+            return bool(task.state == "cancelled")
+        except Exception:
+            return False
+
+    return dropped
 
 
 def interrupt(thread: int) -> None:

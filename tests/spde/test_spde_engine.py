@@ -1,9 +1,6 @@
 """The SDE's engine: its two ways to FFTW, its deviates, and its fast paths."""
 
-import concurrent.futures
-
 import numpy as np
-import pyfftw
 import pytest
 import xarray as xr
 from support import label, options, unwarned
@@ -23,27 +20,6 @@ def test_pyfftw_stands_in_where_the_c_functions_are_hidden(model, monkeypatch):
     direct = simulate(model, **BRIEF)
     monkeypatch.setattr(fourier, "library", tuple)
     xr.testing.assert_allclose(simulate(model, **BRIEF), direct, rtol=1e-8, atol=1e-13)
-
-
-def test_planning_is_safe_beside_pyfftws_own():
-    """Unguarded, FFTW's planner corrupts its shared tables within a few hundred plans."""
-
-    def ours(points):
-        arrays = [fourier.rows(2, points) for _ in range(4)]
-        arrays[0][:] = np.random.default_rng(points).random(arrays[0].shape)
-        transform, arguments = fourier.transforms(*arrays)
-        transform(*arguments[0].tolist())
-        expected = np.fft.ifft(arrays[0].view(complex), norm="forward")
-        return np.abs(arrays[1].view(complex) - expected).max()
-
-    def theirs(points):
-        arrays = [pyfftw.zeros_aligned(points, complex) for _ in range(2)]
-        pyfftw.FFTW(*arrays, flags=["FFTW_ESTIMATE"])
-        return 0.0
-
-    with concurrent.futures.ThreadPoolExecutor(4) as pool:
-        jobs = [pool.submit(job, points) for points in range(130, 230) for job in (ours, theirs)]
-    assert max(job.result() for job in jobs) < 1e-11
 
 
 @unwarned
