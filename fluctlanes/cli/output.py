@@ -22,7 +22,7 @@ from ..errors import FluctlanesError, InputError
 from ..model import Model, physical
 from ..reports import layout, report
 from ..results import reading, storage, texts
-from . import tidy
+from . import tidy_csv
 from .app import INTERRUPTED
 
 # The solver records these as it resolved them, so they may differ from the flags of the same run.
@@ -39,11 +39,11 @@ def claim(
     if "out" not in wishes:
         return None
     path = storage.as_path(wishes["out"])
-    if not tidy.is_csv(path):
+    if not tidy_csv.is_csv(path):
         storage.netcdf_path(wishes["out"])
     storage.check_writable(path)
     if path.exists() and not wishes.get("force"):
-        may_hold = tidy.may_hold if tidy.is_csv(path) else _may_hold
+        may_hold = tidy_csv.may_hold if tidy_csv.is_csv(path) else _may_hold
         storage.check_replaceable(path, may_hold(path, solver, model, options))
     return path
 
@@ -151,7 +151,7 @@ def warn(result: xr.Dataset) -> None:
 def keep(result: xr.Dataset, path: Path, force: bool) -> None:
     """Save the result. If that fails it goes to a spare file, which the error names."""
     with interrupts.held():
-        if tidy.is_csv(path):
+        if tidy_csv.is_csv(path):
             _save_table(result, path, force)
         else:
             storage.save(result, path, force=force)
@@ -160,9 +160,9 @@ def keep(result: xr.Dataset, path: Path, force: bool) -> None:
 
 def _save_table(result: xr.Dataset, path: Path, force: bool) -> None:
     try:
-        tidy.save(result, path, force=force)
+        tidy_csv.save(result, path, force=force)
     except Exception as error:
-        table = storage.Format(path.suffix, functools.partial(tidy.save, result))
+        table = storage.Format(path.suffix, functools.partial(tidy_csv.save, result))
         formats = itertools.chain([table], storage.netcdf_formats(result))
         raise storage.rescued(error, path, formats) from None
 

@@ -121,6 +121,8 @@ def _of_sweep(result: xr.Dataset) -> Iterator[Panel]:
         and all(result[axis].dtype.kind in "fiu" for axis in {"rate", "vehicles"} & set(axes))
     )
     longest = max(axes, key=result.sizes.__getitem__)
+    if selection.typed_name(result, longest) != longest and not reading.scales_of(result):
+        simple = False  # the paper's curves would be in the model's units, not those typed
     if (
         simple
         and longest == "vehicles"

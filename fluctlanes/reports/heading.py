@@ -10,6 +10,7 @@ import xarray as xr
 
 from ..model import RULES, Model, physical
 from ..results import contents, reading, selection, units
+from ..results.attributes import other_scales
 from .tables import label, scalar
 
 _OPTIONS = [
@@ -77,6 +78,8 @@ def _road(result: xr.Dataset) -> str:
         phrases["lanes"] = "{} lane"
     if scales:
         fixed |= physical.keywords_for(fixed, scales) | dataclasses.asdict(scales)
+        for name in other_scales(result, scales):  # which varies along the result
+            del fixed[name]
         phrases = _SCALES | phrases | _IN_PHYSICAL_UNITS
     else:
         phrases |= _IN_MODEL_UNITS
@@ -134,10 +137,10 @@ def _run(result: xr.Dataset) -> str:
 def _doubts(result: xr.Dataset) -> str:
     """What the result no longer says of itself, since xarray keeps one run's attributes."""
     remedy = "Give each parameter that differs between the runs as a coordinate."
-    if not reading.has_its_velocity(result):
+    if not reading.has_its_model(result):
         return (
-            "The attributes are of another model, since they do not give this V*, as when runs "
-            f"are joined or averaged. So only what the coordinates say is shown. {remedy}"
+            "The model in the attributes is not that of these numbers, as when runs are joined or "
+            f"averaged. So only what the coordinates say is shown. {remedy}"
         )
     if reading.is_joined(result):
         return (

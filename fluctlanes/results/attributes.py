@@ -7,11 +7,13 @@ it selects. So for anything but a fresh result, ask `reading`, which heeds the c
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import functools
 import json
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from ..errors import InputError
@@ -56,12 +58,33 @@ def grid_of(result: xr.Dataset) -> dict[str, list[Any]]:
     return options_of(result).get("grid", {})
 
 
-def scales_of(result: xr.Dataset) -> Scales | None:
+def recorded_scales(result: xr.Dataset) -> Scales | None:
     """The scales that the result was converted with. Any other `units` is the user's own note."""
     try:
         return Scales(**_recorded(result, "units"))
     except (InputError, TypeError):
         return None
+
+
+def scales_of(result: xr.Dataset) -> Scales | None:
+    """The recorded scales, unless one of several roads has been selected by `length_km`, say."""
+    recorded = recorded_scales(result)
+    if recorded is None:
+        return None
+    labels = other_scales(result, recorded)
+    selected = {name: result[name].item() for name in labels if not result[name].ndim}
+    return dataclasses.replace(recorded, **selected) if selected else recorded
+
+
+def other_scales(result: xr.Dataset, scales: Scales) -> list[str]:
+    """The coordinates `length_km` and `free_speed_kmh`, where they contradict these scales."""
+    return [
+        name
+        for name, value in dataclasses.asdict(scales).items()
+        if name in result.coords
+        and result[name].dtype.kind in "fiu"
+        and not np.allclose(result[name], value, rtol=1e-9)
+    ]
 
 
 def notes_of(result: xr.Dataset) -> list[str]:

@@ -13,10 +13,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .. import checks
 from ..errors import InputError
 from ..model import physical
 from ..model.scales import Scales, as_typed, label_of, ratio, size
 from . import contents, reading, texts
+from .attributes import other_scales
 from .variables import unit_of
 
 # Where a `units` attribute of the user's waits, while the result is in physical units.
@@ -29,6 +31,7 @@ def converted(result: xr.Dataset, scales: Scales) -> xr.Dataset:
     """A copy in physical units, whether or not it was converted before."""
     reading.require(result, [], reading.REMEDY)
     scales = Scales(scales.length_km, scales.free_speed_kmh)  # a `Units` would not equal these
+    _require_one_road(result, scales)
     before = reading.scales_of(result)
     plain = reverted(result)
     changed = {}
@@ -53,6 +56,7 @@ def reverted(result: xr.Dataset) -> xr.Dataset:
     scales = reading.scales_of(result)
     if scales is None:
         return result
+    _require_one_road(result, scales)
     added = [name for name, labels in result.coords.items() if is_added(labels.attrs)]
     plain = texts.rewritten(result.drop_vars(added), scales, None)
     plain.attrs = _unlabelled(plain.attrs)
@@ -70,6 +74,16 @@ def reverted(result: xr.Dataset) -> xr.Dataset:
             variable = _times(variable, factor, is_label=name in result.coords)
         changed[name] = variable
     return _replaced(plain, changed)
+
+
+def _require_one_road(result: xr.Dataset, scales: Scales) -> None:
+    if contradicted := other_scales(result, scales):
+        name = contradicted[0]
+        raise InputError(
+            f"This result's coordinate {name} holds {checks.brief(result[name].values.tolist())}, "
+            f"but the units have {name} = {getattr(scales, name):g}.",
+            f"Select one {name}, and use the units of that road.",
+        )
 
 
 def in_usual_units(result: xr.Dataset) -> xr.Dataset:

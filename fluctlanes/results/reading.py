@@ -7,7 +7,8 @@ conversions and continued runs all read it here, by these rules:
   may have copied from another run. The name may be a physical one, such as `density_per_km`.
 - A parameter that was swept, but whose coordinate has gone, is not known.
 - V* follows from the model alone. If the result's is not that of the model so found, then the
-  attributes are another model's, and only the coordinates are known.
+  attributes are another model's, and only the coordinates are known. So too if a coordinate says
+  that the ring has another length or free speed than the attributes do.
 """
 
 from __future__ import annotations
@@ -25,7 +26,17 @@ from ..model import Model, is_parameter, keywords, parameter_names, physical
 from ..model.parameters import ALTERNATIVE
 from ..model.scales import Scales, in_unit
 from . import contents
-from .attributes import grid_of, model_of, notes_of, options_of, require, scales_of, solver_of
+from .attributes import (
+    grid_of,
+    model_of,
+    notes_of,
+    options_of,
+    other_scales,
+    recorded_scales,
+    require,
+    scales_of,
+    solver_of,
+)
 
 __all__ = ["grid_of", "model_of", "notes_of", "options_of", "require", "scales_of", "solver_of"]
 
@@ -119,10 +130,10 @@ def model_at(result: xr.Dataset) -> Model:
                 "physical units, convert the result with fl.Units(...).convert.",
             )
     model = _changed(recorded, chosen(result))
-    if not has_its_velocity(result):
+    if not has_its_model(result):
         raise InputError(
-            "This result's equispaced_velocity is not that of the model in its attributes, as "
-            "when runs of different models are joined or averaged.",
+            "The model in this result's attributes is not that of its numbers, as when runs of "
+            "different models are joined or averaged.",
             "Give each parameter that differs as a coordinate, as in result.assign_coords(m=4), "
             "and select one value of it.",
         )
@@ -146,7 +157,7 @@ def fixed_parameters(result: xr.Dataset) -> dict[str, Any]:
         with contextlib.suppress(InputError):  # a user's coordinate may hold anything
             model = _changed(recorded, usable | {name: selected[name]})
             usable[name] = selected[name]
-    fixed = keywords(model) if has_its_velocity(result) else {}
+    fixed = keywords(model) if has_its_model(result) else {}
     for name in settings(result).keys() - usable.keys():
         fixed.pop(name, None)
         if ALTERNATIVE.get(name) not in usable:
@@ -189,17 +200,18 @@ def has_borrowed_attributes(result: xr.Dataset) -> bool:
         recorded = getattr(model, name) if is_parameter(model, name) else options.get(name, value)
         if not _are_among(value, grid.get(name, [recorded])):
             return True
-    return not has_its_velocity(result)
+    return not has_its_model(result)
 
 
 def _are_among(values: Any, recorded: list[Any]) -> bool:
-    """To 10 digits, since a conversion rounds. A longer seed keeps all of its own."""
-
-    def key(value: Any) -> str:
-        is_real = isinstance(value, int | float) and abs(value) < 1e10
-        return f"{value:.10g}" if is_real else str(value)
-
-    return set(map(key, np.ravel(values).tolist())) <= set(map(key, recorded))
+    """To within the rounding of a conversion. Whole numbers, such as seeds, must be equal."""
+    values = np.ravel(values)
+    if values.dtype.kind != "f" or not all(isinstance(each, int | float) for each in recorded):
+        return set(values.tolist()) <= set(recorded)
+    ordered = np.sort(np.array(recorded, float))
+    above = np.searchsorted(ordered, values).clip(max=ordered.size - 1)
+    neighbours = ordered[[above, (above - 1).clip(min=0)]]
+    return bool(np.isclose(neighbours, values, rtol=1e-11, atol=0).any(0).all())
 
 
 def _changed(model: Model, values: dict[str, Any]) -> Model:
@@ -213,8 +225,11 @@ def _changed(model: Model, values: dict[str, Any]) -> Model:
     return model.replace(**changes)
 
 
-def has_its_velocity(result: xr.Dataset) -> bool:
-    """False if V* shows that the attributes and coordinates do not give the result's model."""
+def has_its_model(result: xr.Dataset) -> bool:
+    """False if it is plain that the attributes and coordinates do not give the result's model."""
+    scales = recorded_scales(result)
+    if scales and other_scales(result, scales):  # the same traffic on another ring is another model
+        return False
     recorded, name = model_of(result), "equispaced_velocity"
     given = {key: value for key, value in settings(result).items() if is_parameter(recorded, key)}
     known = {key: value for key, value in given.items() if value is not None}

@@ -11,19 +11,9 @@ from ..model import RULES, physical, rules
 from ..model.scales import label_of
 from . import contents, conversion, reading, units
 from .reading import axes, model_at, options_at
+from .variables import LEVELS
 
 __all__ = ["axes", "model_at", "options_at"]
-
-#: The levels of description that a single solver can give.
-_LEVELS = (
-    "theory",
-    "moments",
-    "correlated_moments",
-    "linear_sde",
-    "nonlinear_sde",
-    "mean_field",
-    "particles",
-)
 
 
 def leaves_plain_road(result: xr.Dataset) -> bool:
@@ -77,9 +67,10 @@ def levels(result: xr.Dataset) -> dict[str, xr.Dataset]:
     if name == "validate":
         if "method" in result.dims:
             return {str(m): result.isel({"method": i}) for i, m in enumerate(result.method.values)}
-        return {result.method.item() if "method" in result.coords else "selected": result}
+        level = str(result.method.values) if "method" in result.coords else ""
+        return {level if level in LEVELS else "selected": result}
     for label in ("level", "solver", "method"):  # by which runs of several solvers were joined
-        if label in result.coords and str(result[label].values) in _LEVELS:
+        if label in result.coords and str(result[label].values) in LEVELS:
             return {str(result[label].values): result}
     options, level = options_at(result), name.partition(".")[0]
     if level == "spde":

@@ -15,7 +15,7 @@ import xarray as xr
 from ..errors import InputError
 from ..model import physical
 from . import contents, conversion, reading
-from .variables import COMPARED, COUNTED, DIMENSIONS, OF_THE_MODEL, POINT_RECORDS, VARIABLES
+from .variables import COMPARED, COUNTED, DIMENSIONS, LEVELS, OF_THE_MODEL, POINT_RECORDS, VARIABLES
 
 # Joined runs may number their replicas alike. Any other label must tell its numbers apart.
 _MAY_REPEAT = ("replica", "start")
@@ -29,6 +29,8 @@ def restored(result: xr.Dataset, needed: Collection[str] | None = None) -> xr.Da
     reading.require(result, [], reading.REMEDY)
     result = _without_namesakes(_on_own_dimensions(result))
     result = conversion.in_usual_units(result)
+    if result.sizes.get("time") == 0 and reading.solver_of(result) != "moments.evolve":
+        result = result.drop_dims("time")  # an interrupted run may have saved no frames
     own_dims = contents.run_dims(result)
     unlabelled = own_dims & set(COUNTED) & set(result.dims) - set(result.coords)
     result = result.assign_coords({dim: np.arange(result.sizes[dim]) for dim in unlabelled})
@@ -128,16 +130,18 @@ def collapsed(variable: xr.Variable, dim: Hashable) -> xr.Variable | None:
 
 def _check_labels(result: xr.Dataset, dim: str) -> None:
     if not result.sizes[dim]:
-        if dim == "time" and reading.solver_of(result) != "moments.evolve":
-            return  # an interrupted run may have saved no frames
         raise InputError(f"This result has no {dim} left.", "Select at least one.")
     if dim in (*_MAY_REPEAT, "point"):  # `start` and `point` never have labels
         return
-    if dim not in result.coords or (
-        dim != "method" and result.variables[dim].dtype.kind not in "fiu"
-    ):
+    if dim not in result.coords:
+        is_readable = False
+    elif dim == "method":
+        is_readable = set(result.variables[dim].values) <= set(LEVELS)
+    else:
+        is_readable = result.variables[dim].dtype.kind in "fiu"
+    if not is_readable:
         raise InputError(
-            f"This result has lost the numbers that label {dim!r}.",
+            f"This result has lost the solver's labels of {dim!r}.",
             "Keep that coordinate, and add labels of your own under another name.",
         )
     if np.unique(result.variables[dim].values).size < result.sizes[dim]:

@@ -147,7 +147,18 @@ POINT_RECORDS = (
 #: The dimensions that one run can have.
 DIMENSIONS = tuple(dict.fromkeys(dim for row in VARIABLES.values() for dim in row.dims))
 
-#: Those whose labels only count from 0.
+#: The levels of description. Those that `validate` runs label its dimension `method`.
+LEVELS = (
+    "theory",
+    "moments",
+    "correlated_moments",
+    "linear_sde",
+    "nonlinear_sde",
+    "mean_field",
+    "particles",
+)
+
+#: The dimensions whose labels only count from 0.
 COUNTED = ("lane", "other_lane", "lane_mode", "replica", "vehicle", "state")
 
 #: The other coordinates of a run, and the dimension that each belongs to.

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from support import DATA, invoke, unwarned
 
 import fluctlanes as fl
-from fluctlanes.cli import tidy
+from fluctlanes.cli import tidy_csv
 from fluctlanes.results import quietly, reading, shaping, units
 
 UNITS = fl.Units(3, 110)
@@ -45,7 +45,7 @@ def theory_in(ax):
 
 
 def table(result, folder):
-    tidy.save(result, folder / "a.csv", force=True)
+    tidy_csv.save(result, folder / "a.csv", force=True)
     with (folder / "a.csv").open(encoding="utf-8") as file:
         reader = csv.DictReader(file)
         assert len(set(reader.fieldnames)) == len(reader.fieldnames)
@@ -100,6 +100,24 @@ def test_a_physical_name_gives_the_model_once_the_scales_are_known(keyword):
         [models[1].vehicles, models[1].beta, models[1].alpha, models[1].rate]
     )
     assert reading.known_model(whole.sel({keyword: 60})) is None
+
+
+def test_roads_of_different_lengths_are_not_taken_for_the_first():
+    roads = [fl.Units(length, 110) for length in (3, 6)]
+    both = [road.convert(fl.theory.predict(road.model(), modes=0)) for road in roads]
+    whole = joined(both, "length_km", [3, 6])
+    assert "150 vehicles" in words(whole.sel(length_km=3)) and "ring of" not in words(whole)
+    text = words(whole.sel(length_km=6))
+    assert "a ring of 6 km" in text and "150 vehicles" not in text
+    with pytest.raises(fl.InputError, match="Select one length_km"):
+        roads[0].convert(whole)
+
+
+def test_a_converted_sweep_is_not_taken_for_joined_ones():
+    """Rounded to 10 digits, each of these rates could go either way."""
+    rates = [float(f"0.{123456780 + i}05") for i in range(12)]
+    swept = fl.sweep(fl.theory.dispersion, fl.Model(), {"rate": rates}, modes=0)
+    assert not reading.is_joined(UNITS.convert(swept))
 
 
 def test_runs_joined_along_a_parameter_are_a_sweep(runs, tmp_path):

@@ -11,7 +11,7 @@ import pytest
 from support import invoke
 
 import fluctlanes as fl
-from fluctlanes.cli import output, recipes, tidy
+from fluctlanes.cli import output, recipes, tidy_csv
 from fluctlanes.results.storage import disk
 
 
@@ -141,7 +141,7 @@ def test_what_netcdf_cannot_hold_does_not_cost_the_rest(result):
 
 @pytest.mark.parametrize(
     ("module", "function", "wish"),
-    [(tidy, "save", "--out run.csv"), (fl.plot, "show", "--plot run.png")],
+    [(tidy_csv, "save", "--out run.csv"), (fl.plot, "show", "--plot run.png")],
     ids=["table", "picture"],
 )
 def test_what_cannot_be_made_is_kept_as_netcdf(module, function, wish, result, monkeypatch):

@@ -38,22 +38,29 @@ def save(result: xr.Dataset, path: Path, *, force: bool = False) -> None:
 
 def _replaceable(path: Path, result: xr.Dataset) -> bool:
     """Whether the file holds this very result, or an interrupted run of it."""
-    old = _first_row(path)
-    if old.get("run") != _digest(result) or not set(old) <= set(next(_rows(result))):
+    old, header = _first_row(path), next(_rows(result))
+    if old.get("run") != _digest(result) or not set(old) <= set(header):
         return False
     if old.get("complete") != "0":
-        with path.open("rb") as file:
-            same = all(file.read(len(part)) == part for part in _content(result))
-            return same and not file.read(1)
-    if "point_status" not in result:
-        return bool(result.attrs["complete"])
-    # A sweep must not lose a finished point.
-    status = result.point_status
-    places = itertools.product(*(map(str, _cells(dim, status[dim].values)) for dim in status.dims))
-    done = set(itertools.compress(places, (status.values == "ok").flat))
+        return _has_the_same_bytes(path, result)
+    if "point_status" in result:
+        return _loses_no_point(path, result.point_status)
+    return bool(result.attrs["complete"])
+
+
+def _has_the_same_bytes(path: Path, result: xr.Dataset) -> bool:
+    with path.open("rb") as file:
+        same = all(file.read(len(part)) == part for part in _content(result))
+        return same and not file.read(1)
+
+
+def _loses_no_point(path: Path, status: xr.DataArray) -> bool:
+    """Whether every point that is finished in the file is finished in this sweep too."""
+    labels = [map(str, _cells(dim, status[dim].values)) for dim in status.dims]
+    finished = set(itertools.compress(itertools.product(*labels), (status.values == "ok").flat))
     with path.open(encoding="utf-8", errors="replace", newline="") as file:
         rows = (row for row in csv.DictReader(file) if row.get("point_status") == "ok")
-        return all(tuple(row.get(dim) for dim in status.dims) in done for row in rows)
+        return all(tuple(row.get(dim) for dim in status.dims) in finished for row in rows)
 
 
 def may_hold(path: Path, solver: str, model: Model, options: Mapping[str, Any]) -> bool:
