@@ -39,7 +39,8 @@ from .tools.notation import (
     n,
     u,
 )
-from .tools.points import Field, Number, Point, draw
+from .tools.points import Field, Number, Point
+from .tools.random_points import draw
 from .tools.slip import Slip
 
 PARAMETERS = r"""Effects are at the paper's parameters, with $\lambda = 1$. For two lanes these are

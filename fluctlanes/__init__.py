@@ -13,6 +13,7 @@ from .version import VERSION as _VERSION
 if _TYPE_CHECKING:
     from . import moments, particles, plot, spde, symbolic, theory
     from .model import Model
+    from .model.road import Road
     from .reports import report
     from .results.frequencies import dynamic_spectrum
     from .results.storage import load, save
@@ -26,6 +27,7 @@ __all__ = [
     "FluctlanesError",
     "InputError",
     "Model",
+    "Road",
     "Units",
     "UnstableError",
     "dynamic_spectrum",
@@ -45,6 +47,7 @@ __all__ = [
 # Names load on first use, so that nobody waits for Numba, SymPy or Matplotlib without need.
 _HOMES = {
     "Model": "model",
+    "Road": "model.road",
     "Units": "results.units",
     "dynamic_spectrum": "results.frequencies",
     "load": "results.storage",

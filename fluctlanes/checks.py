@@ -5,7 +5,9 @@ from __future__ import annotations
 import difflib
 import math
 import numbers
+import os
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .errors import InputError
@@ -112,6 +114,16 @@ def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool):
         raise InputError(f"{name} is {brief(value)}, but must be True or False.")
     return value
+
+
+def as_path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike) or not str(path) or "\0" in str(path):
+        raise InputError(f"The path is {brief(path)}, but must be a file's name.")
+    try:
+        os.fsencode(path)
+    except UnicodeEncodeError:
+        raise InputError(f"This locale cannot spell the path {str(path)!a}. Use UTF-8.") from None
+    return Path(os.path.expanduser(path))
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:

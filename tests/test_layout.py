@@ -9,7 +9,7 @@ import fluctlanes as fl
 
 ROOT = Path(fl.__file__).parent
 LAYERS = [
-    {"version", "messages", "errors", "interrupts", "checks"},
+    {"version", "messages", "errors", "interrupts", "checks", "toml_files"},
     {"model"},
     {"linear"},
     {"results"},

@@ -1,19 +1,17 @@
 """Two lanes with any of the road's parameters, by brute force in mpmath.
 
-The rules are written out again here from their wording, so nothing comes from `fluctlanes.road`.
+The rules are written out again here from their wording, so nothing comes from `fluctlanes`.
 """
 
 from __future__ import annotations
 
 import functools
-from typing import TYPE_CHECKING
 
 import mpmath as mp
 
-if TYPE_CHECKING:
-    from .points import Number, Point
+from .points import Number, Point
 
-    Flux = tuple[int, int, Number]  # from a state, to a state, how many
+Flux = tuple[int, int, Number]  # from a state, to a state, how many
 
 
 def _size(point: Point) -> int:

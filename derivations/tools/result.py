@@ -12,7 +12,8 @@ import sympy as sp
 
 from .algebra import Unproved, vanishes
 from .notation import SHORTHAND, L
-from .points import WORKING_DIGITS, Point, draw
+from .points import WORKING_DIGITS, Point
+from .random_points import draw
 
 DIGITS = 30
 SEEDS = (1, 2, 3)

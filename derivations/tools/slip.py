@@ -9,7 +9,8 @@ from typing import Any
 import mpmath as mp
 
 from .algebra import vanishes
-from .points import WORKING_DIGITS, draw
+from .points import WORKING_DIGITS
+from .random_points import draw
 from .result import SEEDS, Outcome, distance, in_parameters, written_out
 
 

@@ -38,7 +38,7 @@ def figures(wishes: Flags, running: Flags) -> None:
     asked = [checks.choice("a name in only", n, (*_ALL, "paper")) for n in wishes.get("only", _ALL)]
     names = [name for name in _ALL if name in asked or ("paper" in asked and name in _PAPER)]
     formats = [checks.choice("format", f, ("png", "pdf")) for f in wishes.get("format", ["png"])]
-    folder = storage.as_path(wishes.get("out", "figures"))
+    folder = checks.as_path(wishes.get("out", "figures"))
     seed = seeds.resolve(wishes.get("seed", 1))
 
     jobs: dict[str, Any] = {}

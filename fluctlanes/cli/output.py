@@ -17,7 +17,7 @@ import numpy as np
 import typer
 import xarray as xr
 
-from .. import interrupts, messages, results
+from .. import checks, interrupts, messages, results
 from ..errors import FluctlanesError, InputError
 from ..model import Model, physical
 from ..reports import layout, report
@@ -38,7 +38,7 @@ def claim(
     """The --out path, after checking that it can be written and that nothing would be lost."""
     if "out" not in wishes:
         return None
-    path = storage.as_path(wishes["out"])
+    path = checks.as_path(wishes["out"])
     if not tidy_csv.is_csv(path):
         storage.netcdf_path(wishes["out"])
     storage.check_writable(path)
@@ -73,7 +73,7 @@ class Picture(NamedTuple):
 
 
 def claim_picture(name: str, wishes: Mapping[str, Any], data: Path | None) -> Picture:
-    path = storage.as_path(name)
+    path = checks.as_path(name)
     if path.suffix.lower() not in (".png", ".pdf"):
         raise InputError(f"The picture's name is {name!r}, but must end in .png or .pdf.")
     storage.check_writable(path)

@@ -2,36 +2,23 @@
 
 from __future__ import annotations
 
-import json
 import os
 import re
-import tomllib
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .. import checks
+from .. import checks, toml_files
 from ..errors import InputError
-from ..results import storage
 from .options import MODEL, SOLVER, can_sweep, canonical, refuse_ambiguous, swept
 from .physical import PHYSICAL, ROAD
 from .values import choice, listed, refuse_stray_commas
 
-_MAX_BYTES = 2**22
 _OPTIONS = [name for name in SOLVER if name not in ("workers", "progress")]
 _FLAGS = MODEL | PHYSICAL | SOLVER
 _AXES = [name for name in _FLAGS if can_sweep(name) or name in ROAD]
 _TABLES = {"model": list(MODEL), "units": list(PHYSICAL), "options": _OPTIONS, "grid": _AXES}
 _PATHS = ("store", "out", "plot")
 _TOP = ["solver", "seed", *_PATHS, *_TABLES]
-# What word processors and web pages put in place of plain characters.
-_TYPOGRAPHY = str.maketrans("−\xa0\u202f", "-  ", "\ufeff\u200b\x1a")
-_TOKEN = re.compile(
-    r"""(?P<valid> \#.* | "{3}[\s\S]*?"{3} | '{3}[\s\S]*?'{3} | "(?:\\.|[^"\\\n])*" | '[^'\n]*' )
-    | ["“”„] (?P<double>[^"“”„\n]*) ["“”]
-    | ['‘’] (?P<single>[^'\n]{0,4096}?) ['‘’] (?=[^\S\n]*(?:[,\]}\#\n]|$))
-    | [^\x20-\x7e]""",
-    re.VERBOSE,
-)
 
 
 class Study(NamedTuple):
@@ -43,65 +30,20 @@ class Study(NamedTuple):
 
 
 def read(name: str) -> Study:
-    path = storage.as_path(name)
+    path = checks.as_path(name)
+    text = toml_files.read(path, "study")
     try:
-        with path.open("rb") as file:
-            content = file.read(_MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Give a study's file.") from None
-    try:
-        return _study(_parse(_decode(content)), path.parent)
+        _refuse_decimal_commas(text)
+        return _study(toml_files.parse(text), path.parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _decode(content: bytes) -> str:
-    """Bytes of an unknown code page become U+FFFD, which only a comment may hold."""
-    text = content.decode(json.detect_encoding(content), errors="replace")
-    if re.search(r"[\0-\x08]", text) or len(content) > _MAX_BYTES:
-        raise InputError("this is not a study. Give a text file in TOML, of at most 4 MiB.")
-    return _TOKEN.sub(_plain, re.sub(r"\r+\n?", "\n", text))
-
-
-def _plain(token: re.Match[str]) -> str:
-    """Undo typography, but never between quotes: a path may hold any of those characters."""
-    if token["double"] is not None:
-        return f'"{token["double"]}"'
-    if token["single"] is not None:
-        return f"'{token['single']}'"
-    return token["valid"] or token[0].translate(_TYPOGRAPHY)
-
-
-def _parse(text: str) -> dict[str, Any]:
-    # TOML itself would read [0,5] as two numbers.
+def _refuse_decimal_commas(text: str) -> None:
+    """TOML itself would read [0,5] as two numbers."""
     code = re.sub(r"#.*", "", text)
     for name, inside in re.findall(r"(?m)^[ \t]*([\w.-]+)[ \t]*=[ \t]*\[([-+\d\s,;.]*)\]", code):
         refuse_stray_commas(canonical(name.rpartition(".")[2]), inside.replace(",\n", ","))
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        place = re.search(r"at line (\d+)", str(error))
-        if not place:
-            raise InputError(f"this is not valid TOML: {error}. Is a bracket open?") from None
-        line = text.split("\n")[int(place[1]) - 1].strip()
-        raise InputError(
-            f"line {place[1]}, {line[:60]!a}, is not valid TOML: "
-            f"{str(error).partition(' (at line')[0]}.{_hint(line.partition('#')[0])}"
-        ) from None
-
-
-def _hint(line: str) -> str:
-    hints = {
-        r"=\s*[-+]?[\d.]+,\d+\s*$": "It has a decimal comma; use a point, and no separator for "
-        "thousands. A list needs brackets: [1, 5].",
-        r"\\": "Write a path with / or in single quotes.",
-        r"(?i)=\s*(true|false|yes|no|on|off)\s*$": "Write true or false, in lower case.",
-        r"=[^\"']*([%*/^]|\bpi\b)": 'Percentages and arithmetic need quotes: "5%", "pi/25".',
-        r"=\s*[A-Za-z]": 'Text needs quotes, as in solver = "particles".',
-        r"(?<!\d)\.\d|\d\.(?!\d)": "A decimal point needs a digit on each side, as in 0.5.",
-        r"=\s*[^\s\[\"'].*,": "A list needs brackets: [0.1, 1, 10].",
-    }
-    return next((f" {hint}" for pattern, hint in hints.items() if re.search(pattern, line)), "")
 
 
 def _keyed(table: dict[str, Any], known: list[str], where: str) -> dict[str, Any]:
@@ -195,4 +137,4 @@ def _path(name: str, value: Any, folder: Path) -> str:
         )
     if "\ufffd" in value:
         raise InputError(f"{name} has a letter in an unknown encoding. Save the file as UTF-8.")
-    return str(folder / storage.as_path(value))
+    return str(folder / checks.as_path(value))

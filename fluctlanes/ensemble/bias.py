@@ -44,10 +44,12 @@ def splitting(model: Model, dt: float) -> float:
     """The linear theory's estimate of the bias from taking turns to drive and to change lane.
 
     A wave that mixes at rate r and is damped at rate γ comes out low by r γ dt²/3, or by γ dt if
-    the lanes mix fully within a step.
+    the lanes mix fully within a step. A free speed that switches at rate r is held for a whole
+    step, which scatters the vehicles too much, by (r dt)²/12.
     """
     mixed = linear.fastest_mixing(model) * dt
-    return linear.typical_damping(model) * dt * min(mixed / 3, 1)
+    of_waves = linear.typical_damping(model) * dt * min(mixed / 3, 1)
+    return of_waves + (linear.speed_switching(model) * dt) ** 2 / 12
 
 
 def _left_by_control(model: Model, gain: float) -> float:
@@ -76,8 +78,8 @@ def of_particles(model: Model, method: str, default: float) -> StepBias:
 def of_sde(model: Model, default: float) -> StepBias:
     """The bound for the nonlinear SDE, whose default step is `default`."""
     road, flow = roads.of(model), roads.uniform_flow(model)
-    astride = float(flow.shares[model.lanes :].sum())
-    fastest_start = float(road.rates[road.source < model.lanes].max(initial=0))
+    astride = float(flow.shares[road.in_transit].sum())
+    fastest_start = float(road.rates[road.in_transit[road.target]].max(initial=0))
     mixing_share = min(linear.fastest_mixing(model) * default / _SDE_FULL_MIXING, 1)
 
     def bound(dt: float, gain: float) -> float:
@@ -126,8 +128,12 @@ def of_long_waves_start(model: Model, smooth: bool, burn_in: float, duration: fl
 
 def _long_wave_spectrum(model: Model) -> float:
     """σ in the stationary state: the linear theory's, and what nonlinear terms add."""
+    road = roads.of(model)
+    if not road.mixes:
+        return 0.0
     mixing_over_damping = 1 / (linear.mixing_time(model) * linear.fastest_damping(model))
     spectrum = _LONG_WAVE_SPECTRUM / (1 + 2 * mixing_over_damping) / math.sqrt(max(model.m, 1))
-    if not roads.of(model).plain and linear.has_theory(model):
-        spectrum += 4 * np.pi**2 * float(linear.covariance(model, 1).real.sum())
+    if not road.plain and linear.has_theory(model):  # each class has its own total
+        covariance = linear.covariance(model, 1)[0].real
+        spectrum += 4 * np.pi**2 * np.trace(road.conserved @ covariance @ road.conserved.T)
     return min(spectrum, 1.0)

@@ -16,8 +16,8 @@ import xarray as xr
 
 from .. import checks, results
 from ..errors import InputError
-from ..model import Model, keywords, road
-from ..results import selection, units
+from ..model import Model, is_declared, keywords, road
+from ..results import reading, selection, units
 from . import seeds, start_arrays, timing
 
 SMOOTH = ("equispaced", "uniform")
@@ -104,7 +104,7 @@ class Names(NamedTuple):
     final: tuple[str, ...]
     frame: tuple[str, ...]
     initial: tuple[str, ...]
-    by_state: Mapping[str, str]  # a variable by lane -> its twin that tells states astride apart
+    by_state: Mapping[str, str]  # a variable by lane -> its twin by state
     remedy: str
 
 
@@ -119,35 +119,73 @@ def read(result: xr.Dataset, model: Model, names: Names, **equations: Any) -> Ea
 
     `equations` are the options of the new run that make its stationary state what it is.
     """
-    result, before = units.reverted(result), None
+    before, borrowed = None, False
     options: dict[str, Any] = {}
     if "options" in result.attrs:  # it may be the caller's own Dataset
         swept = [name for name in selection.axes(result) if result.sizes[name] == 1]
         result = result.squeeze(swept)
-        options, before = selection.options_at(result), selection.model_at(result)
+        options, before = selection.options_at(result), reading.known_model(result)
+        borrowed = reading.has_borrowed_attributes(result)
+    result = units.reverted(result)
     chosen = _choose(result, names, options)
     notes = _changes(before, model, options, equations)
-    settled = bool(before) and not notes and _settled(result, chosen, names, model, options)
+    settled = (
+        bool(before) and not (notes or borrowed) and _settled(result, chosen, names, model, options)
+    )
 
+    arrays = [start_arrays.latest(result[name]) for name in chosen]
+    earlier_road = road.of(before or model)
+    if chosen == names.initial or (
+        earlier_road.states_are_lanes and road.of(model).states_are_lanes
+    ):
+        return Earlier(arrays, settled, notes)
     twins = tuple(names.by_state.get(name, name) for name in chosen)
-    same_states = road.of(model).states > model.lanes and (before or model).lanes == model.lanes
-    if same_states and set(twins) <= set(result.variables):
-        chosen = twins
-    elif twins != chosen and road.of(before or model).states > (before or model).lanes:
-        settled, notes = False, [*notes, _ASTRIDE]
-    return Earlier([start_arrays.latest(result[name]) for name in chosen], settled, notes)
+    if set(twins) <= set(result.variables):
+        order = _matching_states(earlier_road, road.of(model))
+        if order is not None:
+            arrays = [_renumbered(start_arrays.latest(result[name]), order) for name in twins]
+            return Earlier(arrays, settled, notes)
+    if _one_state_a_lane(earlier_road):
+        return Earlier(arrays, settled, notes)
+    return Earlier(arrays, False, [*notes, _BY_LANE])
 
 
-_ASTRIDE = (
-    "initial is taken by lane: any vehicles that were astride two lanes start wholly in lanes. "
-    "To keep them astride, pass the whole result, on a road with the same states."
+_BY_LANE = (
+    "initial is taken by lane: any vehicles that were astride two lanes start wholly in lanes, and "
+    "any other states are lost too. To keep them, pass the whole result, on a road with the same "
+    "states."
 )
 
 
+def _one_state_a_lane(arrays: road.RoadArrays) -> bool:
+    return bool(
+        (np.count_nonzero(arrays.weights, 0) == 1).all() and arrays.weights.max(1).min() == 1
+    )
+
+
+def _matching_states(earlier: road.RoadArrays, now: road.RoadArrays) -> np.ndarray | None:
+    """For each earlier state, the index of this road's with its name and lanes, if all have one."""
+    if sorted(earlier.names) != sorted(now.names):
+        return None
+    order = np.array([now.names.index(name) for name in earlier.names])
+    return order if np.array_equal(earlier.weights, now.weights[order]) else None
+
+
+def _renumbered(array: xr.DataArray, order: np.ndarray) -> xr.DataArray:
+    """Densities by state, or vehicles' states, in this road's order of the states."""
+    if (order == np.arange(order.size)).all():
+        return array
+    if "state" in array.dims:
+        return array.assign_coords(state=order[array.state.values])
+    if str(array.name).endswith("_state"):
+        return array.copy(data=order[array.values.astype(int)])
+    return array
+
+
 def array_notes(array: Any, model: Model, names: Names) -> list[str]:
-    """A warning if this array is a result's variable that leaves out the states astride."""
+    """A warning if this array is a result's variable by lane, on a road where that is not all."""
     by_lane = isinstance(array, xr.DataArray) and array.name in names.by_state
-    return [_ASTRIDE] if by_lane and road.of(model).states > model.lanes else []
+    return [_BY_LANE] if by_lane and not _one_state_a_lane(road.of(model)) else []
 
 
 def _choose(result: xr.Dataset, names: Names, options: Mapping[str, Any]) -> tuple[str, ...]:
@@ -181,12 +219,20 @@ def _changes(
     pairs = {name: (options[name], new) for name, new in equations.items() if name in options}
     if before:
         given = {**keywords(before), **keywords(model)}
-        pairs = {name: (getattr(before, name), getattr(model, name)) for name in given} | pairs
+        pairs = {
+            name: (getattr(before, name, None), getattr(model, name, None))
+            for name in given
+            if name != "road"
+        } | pairs
     changed = {
         name: (old, new)
         for name, (old, new) in pairs.items()
-        if not (math.isclose(old, new, rel_tol=1e-12) if isinstance(old, float) else old == new)
+        if not (
+            math.isclose(old, new, rel_tol=1e-12) if isinstance(old, float) and new else old == new
+        )
     }
+    if before and (is_declared(before) or is_declared(model)) and before.road != model.road:
+        changed["road"] = ("one declaration", "another")
     if not changed:
         return []
     old, new = (", ".join(f"{k} = {v[i]!r}" for k, v in changed.items()) for i in (0, 1))

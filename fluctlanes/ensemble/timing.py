@@ -73,6 +73,12 @@ def is_sufficient(measured: float, memory: float) -> bool:
     return measured >= SUFFICIENT * memory * (1 - ROUNDING)
 
 
+def has_unlike_vehicles_without_moves(model: Model) -> bool:
+    """Whether there is no noise, and yet an even start is not steady, since states share a lane."""
+    road = roads.of(model)
+    return not road.mixes and (road.weights[road.occupied] > 0).sum(0).max() > 1
+
+
 def default_burn_in(
     model: Model, dt: float, smooth: bool, linearised: bool | None = False
 ) -> float:
@@ -84,7 +90,7 @@ def default_burn_in(
     lanes = memory(model, dt)
     undriven = smooth and linearised and roads.of(model).plain
     wave = 0.0 if undriven else linear.longest_wave_time(model)
-    if not smooth:
+    if not smooth or has_unlike_vehicles_without_moves(model):
         return round_up(max(_ROUGH_BURN_IN * lanes, _ROUGH_WAVE_TIMES * wave))
     if not lanes:
         return 0.0
@@ -99,7 +105,9 @@ def default_duration(
     for_lags = round_up(_SPANS_PER_LAG * longest_lag)
     remembered = memory(model, dt)
     if not remembered:
-        return max(_STEPS_WITHOUT_NOISE * dt, for_lags)
+        unsteady = has_unlike_vehicles_without_moves(model)
+        for_waves = round_up(_FEWEST_MEMORIES * linear.longest_wave_time(model)) if unsteady else 0
+        return max(_STEPS_WITHOUT_NOISE * dt, for_waves, for_lags)
     shortest = remembered * max(_MARGIN * SUFFICIENT / replicas, _FEWEST_MEMORIES)
     affordable = _USUAL_COST / (replicas * step_cost) * dt
     return max(round_up(max(shortest, min(_USUAL_MEMORIES * remembered, affordable))), for_lags)
@@ -156,6 +164,14 @@ def shorter_run(schedule: Schedule, fewer: str) -> Message:
 
 def length_notes(model: Model, dt: float, measured: np.ndarray) -> list[str]:
     """A warning, if replicas that `measured` for these times are too short for error bars."""
+    if has_unlike_vehicles_without_moves(model):
+        return [
+            Message(
+                "Nobody makes a move on this road, so nothing is random. The averages may depend "
+                "on the start, and their error bars show only how they vary in time.",
+                kind="no_noise",
+            )
+        ]
     remembered = memory(model, dt)
     if is_sufficient(measured.sum(), remembered):
         return []

@@ -1,9 +1,9 @@
 """The linear-noise theory of any road, which every solver leans on."""
 
-from . import comb, control, lane_basis, lyapunov, means
+from . import comb, control, lane_basis, lyapunov, means, response
 from .cautions import cautions
 from .correlations import pair_correlation, resolved_pairs, self_phase, time_correlation
-from .covariances import covariance, lane_covariance, spectrum
+from .covariances import covariance, lane_covariance, spectrum, speed_scatter
 from .kernel import (
     coefficients,
     comb_slowing,
@@ -15,7 +15,7 @@ from .kernel import (
     self_speed,
 )
 from .lane_basis import slowdown_weights
-from .means import uniform_slowdown
+from .response import uniform_slowdown
 from .scales import (
     crowded_damping,
     fastest_mixing,
@@ -23,19 +23,12 @@ from .scales import (
     mixing_rates,
     mixing_time,
     sliding_rate,
+    speed_switching,
     stiffness,
     typical_damping,
 )
-from .system import (
-    drift,
-    fluxes,
-    has_theory,
-    mean_speed,
-    noise,
-    require_size,
-    require_stable,
-    waves,
-)
+from .stability import has_theory, require_size, require_stable
+from .system import drift, fluxes, mean_speed, noise, waves
 
 __all__ = [
     "cautions",
@@ -67,11 +60,14 @@ __all__ = [
     "require_size",
     "require_stable",
     "resolved_pairs",
+    "response",
     "self_phase",
     "self_speed",
     "sliding_rate",
     "slowdown_weights",
     "spectrum",
+    "speed_scatter",
+    "speed_switching",
     "stiffness",
     "time_correlation",
     "typical_damping",

@@ -5,62 +5,93 @@ from __future__ import annotations
 import numpy as np
 
 from ..messages import Message
-from ..model import Model
+from ..model import Model, is_declared
 from ..model import road as roads
 from . import covariances, kernel, means
 
+_LARGE_SHIFT = 0.5  # of a state's share; the theory is then surely wrong, though it may be sooner
 
-def cautions(model: Model) -> tuple[str, ...]:
+
+def cautions(model: Model) -> list[str]:
     """Warnings, for a road whose uniform flow is stable."""
     road = roads.of(model)
-    return _close_speeds(model) + _shifted_shares(model) if road.mixes and not road.plain else ()
+    if road.plain:
+        return []
+    of_noise = [*_close_speeds(model), *_shifted_shares(model)] if road.mixes else []
+    return [*_queues(model), *of_noise]
 
 
-def _coarse_modes(model: Model) -> tuple[np.ndarray, np.ndarray]:
-    """A few wavenumbers, and weights that sum over all k >= 0 to a few per cent."""
-    top = 64 + 300 * kernel.peak(model) / model.alpha
-    k = np.union1d(np.arange(16), np.geomspace(16, top, 96))
-    return k, (np.diff(k, prepend=k[0]) + np.diff(k, append=k[-1])) / 2
+def _queues(model: Model) -> list[str]:
+    """A vehicle passes through a slower one, unless that can slow it to its own speed."""
+    road = roads.of(model)
+    same_lanes = (road.weights[:, None] == road.weights).all(-1)
+    same_lanes &= np.outer(road.occupied, road.occupied)
+    faster_by = road.free_speed[:, None] - road.free_speed  # [follower, leader]
+    at_contact = kernel.contact(model) * kernel.peak(model) * road.slowing
+    held_back = same_lanes & (faster_by > 0) & (faster_by < at_contact)
+    if not held_back.any():
+        return []
+    follower, leader = np.argwhere(held_back)[0]
+    return [
+        Message(
+            "Vehicles in state {follower} queue behind those in state {leader}: they are faster by "
+            "{faster:.2g|velocity}, but one close ahead slows them by up to {slowed:.2g|velocity}. "
+            "The linear theory cannot see a queue. Trust the particles here.",
+            kind="queues",
+            follower=repr(road.names[follower]),
+            leader=repr(road.names[leader]),
+            faster=faster_by[follower, leader],
+            slowed=at_contact[follower, leader],
+        )
+    ]
 
 
-def _speed_scatter(model: Model) -> np.ndarray:
-    """The standard deviation of the speed in each state."""
-    (k, counts), slowing = _coarse_modes(model), roads.of(model).slowing
-    power = np.einsum("ab,kbc,ac->ak", slowing, covariances.covariance(model, k).real, slowing)
-    variance = 2 * power * np.abs(kernel.coefficients(model, k)) ** 2 @ counts
-    return np.sqrt(np.maximum(4 * np.pi**2 / model.vehicles * variance, 0))
-
-
-def _close_speeds(model: Model) -> tuple[str, ...]:
-    speeds = roads.uniform_flow(model).speeds
+def _close_speeds(model: Model) -> list[str]:
+    occupied = roads.of(model).occupied
+    speeds = roads.uniform_flow(model).speeds[occupied]
     gaps = np.abs(speeds[:, None] - speeds)
     if not gaps.any():
-        return ()
-    scatter = np.minimum.outer(*[_speed_scatter(model)] * 2)
+        return []
+    each = covariances.speed_scatter(model)[occupied]
+    scatter = np.minimum.outer(each, each)
     close = (gaps > 0) & (gaps < scatter)
     if not close.any():
-        return ()
-    return (
+        return []
+    return [
         Message(
             "Two speeds of uniform flow differ by {gap:.2g|velocity}, less than the speeds' own "
             "scatter ({scatter:.2g|velocity}). The theory then leans on very short waves, and may "
             "need a large m to hold. Check it against the particles, with validate.",
+            kind="close_speeds",
             gap=gaps[close].min(),
             scatter=scatter[close].max(),
-        ),
-    )
+        )
+    ]
 
 
-def _shifted_shares(model: Model) -> tuple[str, ...]:
+def _shifted_shares(model: Model) -> list[str]:
     road, shares = roads.of(model), roads.uniform_flow(model).shares
     if not road.informed:
-        return ()
-    shifts = np.abs(means.share_shifts(model, *_coarse_modes(model))) / shares.clip(min=1e-300)
-    if shifts.max() < 0.5:
-        return ()
-    lanes = np.flatnonzero(road.weights[shifts.argmax()])
-    where = f"in lane {lanes[0]}" if lanes.size == 1 else f"astride lanes {lanes[0]} and {lanes[1]}"
-    return (
-        f"Fluctuations change the share of the vehicles {where} by {min(shifts.max(), 99):.0%} in "
-        "the theory, which assumes that change to be small. Trust the particles here.",
-    )
+        return []
+    shifts = np.abs(means.share_shifts(model, *covariances.sampled_modes(model)))
+    relative = np.where(road.occupied, shifts / shares.clip(min=1e-300), 0)
+    if relative.max() < _LARGE_SHIFT:
+        return []
+    return [
+        Message(
+            "Fluctuations change the share of the vehicles {where} by {shift:.0%} in the "
+            "theory, which assumes that change to be small. Trust the particles here.",
+            kind="shifted_shares",
+            where=_place(model, int(relative.argmax())),
+            shift=min(relative.max(), 99),
+        )
+    ]
+
+
+def _place(model: Model, state: int) -> str:
+    """The user's own name for a state, or else where it is."""
+    road = roads.of(model)
+    if is_declared(model):
+        return f"in state {road.names[state]!r}"
+    lanes = np.flatnonzero(road.weights[state])
+    return f"in lane {lanes[0]}" if lanes.size == 1 else f"astride lanes {lanes[0]} and {lanes[1]}"

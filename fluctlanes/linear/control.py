@@ -3,9 +3,9 @@
 For any function G of the state, the generator 𝓛 of the simulated process gives 𝓛G a stationary
 mean of zero. So F + 𝓛G estimates ⟨F⟩ without bias, whether or not the linear theory is right. Here
 
-    G = ℓ·d_0 + Σ_k d_kᴴ X_k d_k,        d_k = 2πξ_k/√N,
+    G = ℓ·d_0 + Σ_k d_kᴴ X_k d_k,        A_kᴴ X_k + X_k A_k = −R_k,
 
-with ℓ from `means.weights`, and X_k such that F + 𝓛G is constant in the linear theory.
+with d_k, ℓ and R_k as in `response`. That makes F + 𝓛G constant in the linear theory.
 """
 
 from __future__ import annotations
@@ -15,30 +15,32 @@ from numpy.typing import ArrayLike
 
 from ..model import Model
 from ..model import road as roads
-from . import kernel, lane_basis, lyapunov, means, scales, system
+from . import kernel, lane_basis, lyapunov, response, scales, system
+
+# Cancelling the slowest waves of the total density would add more noise than it removes. So X is
+# solved as if they were damped: on the paper's road, where nothing drives them in the linear
+# theory, as fast as the lanes mix; elsewhere at this share of that. `python -m benchmarks
+# precision` measures the gain.
+_SLOW_WAVES_OFF_PAPERS_ROAD = 1 / 30
 
 
 def quadratic_form(model: Model, k: ArrayLike, forms: np.ndarray) -> np.ndarray:
-    """X_k, which takes the noise out of d_kᴴ R_k d_k, for Hermitian R as (o, k, a, b).
-
-    Cancelling the total density's slowest waves would add more noise than it removes, so X is
-    solved as if they were damped: as fast as lanes mix on the paper's road, where nothing drives
-    them in the linear theory, and 30 times slower elsewhere.
-    """
-    k, damping = np.asarray(k, float), 1 / scales.mixing_time(model)
+    """X_k, for Hermitian R_k as (o, k, a, b)."""
+    k, mixing = np.asarray(k, float), 1 / scales.mixing_time(model)
     if not roads.of(model).plain:
-        drift = system.pinned_drift(model, k, damping / 30)
+        drift = system.pinned_drift(model, k, _SLOW_WAVES_OFF_PAPERS_ROAD * mixing)
         return lyapunov.stationary(lyapunov.adjoint(drift), forms)
-    mixing, vectors = lane_basis.modes(model)
-    rates = mixing + np.maximum(kernel.damping(model, k), 0)[:, None]
+    # In lane modes, each entry of R is divided by the sum of its two modes' rates of decay.
+    mixing_rates, vectors = lane_basis.modes(model)
+    rates = mixing_rates + np.maximum(kernel.damping(model, k), 0)[:, None]
     pairs = rates[..., None] + rates[:, None]
-    pairs[:, 0, 0] += 2 * damping  # its products with the other modes are brief as it is
+    pairs[:, 0, 0] += 2 * mixing  # the total's products with the other modes are brief as it is
     return vectors @ (vectors.T @ forms @ vectors / pairs) @ vectors.T
 
 
 def for_means(model: Model, k: ArrayLike, count: int | None = None) -> np.ndarray:
-    """X_k of each lane's lag and then share, or of the first `count` of those, as (o, k, a, b)."""
-    forms = means.weights(model).matrices(kernel.coefficients(model, k))
+    """X_k of the means of `response`, or of the first `count` of those, as (o, k, a, b)."""
+    forms = response.of(model).forms(kernel.coefficients(model, k))
     return quadratic_form(model, k, forms[:count])
 
 

@@ -1,4 +1,11 @@
-"""The theory's correlations in time and in space."""
+"""The theory's correlations in time and in space.
+
+    ⟨ξ_k(t + lag) conj(ξ_k(t))⟩ = exp(A_k lag) C_k,
+    g^{IJ}(r) = 1 + 4π²/(N p_I p_J) Σ_k (C_k − C_∞)[J, I] exp(ikr).
+
+The pair correlation g is the density of lane J at a distance r ahead of a vehicle in lane I, over
+its mean. C_∞ is each vehicle's correlation with itself, and p_I is lane I's share.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +15,12 @@ from ..model import Model
 from ..model import road as roads
 from . import covariances, kernel, lane_basis, lyapunov, series, system
 
-_HELD = 2**18  # matrix entries propagated at once
+_HELD = 2**18  # matrix entries propagated at once, to bound the memory
+# The sum over modes for g, which is of order 1: its aim, and the error that brings a warning
+_AIM_ON_PAPERS_ROAD, _AIM, _PROMISE = 1e-7, 1e-6, 1e-4
+# The most work, a second or so: terms × bins × lanes on the paper's road, or else × states²
+_WORK_ON_PAPERS_ROAD, _WORK = 3e7, 1e8
+_FEWEST_TERMS = 40_000
 
 
 def self_phase(model: Model, modes: int, lags: np.ndarray) -> np.ndarray:
@@ -18,22 +30,15 @@ def self_phase(model: Model, modes: int, lags: np.ndarray) -> np.ndarray:
 
 def time_correlation(model: Model, modes: int, lags: np.ndarray) -> np.ndarray:
     """⟨ξ_k(t + lag) conj(ξ_k(t))⟩ of each lane on the road, as (lane, k, lag)."""
-    k, road = np.arange(modes + 1), roads.of(model)
-    if road.plain:
-        growth, speed = system.waves(model, k)
-        response = lane_basis.response(model, kernel.damping(model, k), None)
-        later = np.exp(lags[:, None, None] * (growth - 1j * k * speed)[1:])
-        result = lane_basis.spectrum(model, response * later)
-    else:
-        frame, parts = system.mean_speed(model), []
-        for part in np.array_split(
-            k, min(k.size, 1 + k.size * lags.size * road.states**2 // _HELD)
-        ):
-            later = lyapunov.propagator(system.drift(model, part, frame), lags)
-            later = later @ covariances.covariance(model, part) @ road.weights
-            parts.append(np.einsum("aj,tkaj->tjk", road.weights, later))
-        result = np.concatenate(parts, -1) * np.exp(-1j * frame * lags[:, None, None] * k)
-    return np.moveaxis(result, 0, -1) * self_phase(model, modes, lags)
+    k, road, frame = np.arange(modes + 1), roads.of(model), system.mean_speed(model)
+    parts = []
+    for some in np.array_split(k, min(k.size, 1 + k.size * lags.size * road.states**2 // _HELD)):
+        # In a frame that moves with the traffic, the exponential needs fewer squarings.
+        later = lyapunov.propagator(system.drift(model, some, frame), lags)
+        later = later @ covariances.covariance(model, some) @ road.weights
+        parts.append(np.einsum("aj,tkaj->jkt", road.weights, later))
+    on_road = np.exp(-1j * frame * np.outer(k, lags))
+    return np.concatenate(parts, 1) * on_road * self_phase(model, modes, lags)
 
 
 def _bin_means(k: np.ndarray, edges: np.ndarray) -> np.ndarray:
@@ -55,31 +60,45 @@ def resolved_pairs(model: Model, covariance: np.ndarray, edges: np.ndarray) -> n
 
 def pair_correlation(model: Model, edges: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
     """g between lanes I and J over each bin, as (I, J, bin), and any warning."""
-    road, scale = roads.of(model), _pair_scale(model)
+    road = roads.of(model)
     if not road.mixes:
         return np.ones((model.lanes, model.lanes, edges.size - 1)), ()
-    if road.plain:  # sum each lane mode, and go over to lanes afterwards
-        far = lane_basis.response(
-            model, np.array([kernel.far_coefficient(model) / model.lanes]), None
-        )
-        size, work = model.lanes / model.vehicles, 3e7 / model.lanes
-    else:
-        far = covariances.far_covariance(model)
-        size, work = 1.0, 1e8 / road.states**2
+    sums, error = _summed_by_lane_mode(model, edges) if road.plain else _summed(model, edges)
+    return 1 + sums, series.shortfall(error, _PROMISE)
+
+
+def _summed(model: Model, edges: np.ndarray) -> tuple[np.ndarray, float]:
+    """g − 1, and its error."""
+    far, scale = covariances.far_covariance(model), _pair_scale(model)
+
+    def excess(k: np.ndarray) -> np.ndarray:
+        return scale * covariances.between_lanes(model, covariances.covariance(model, k) - far)
+
+    return _sum_over_modes(excess, edges, _AIM, _WORK / roads.of(model).states ** 2)
+
+
+def _summed_by_lane_mode(model: Model, edges: np.ndarray) -> tuple[np.ndarray, float]:
+    """The same on the paper's road, where L lane modes are summed in place of L² pairs of lanes."""
+    far_damping = np.array([kernel.far_coefficient(model) / model.lanes])
+    far = lane_basis.relative_spectrum(model, far_damping, None)
+    size = model.lanes / model.vehicles  # makes the terms of the order of their part in g
+
+    def excess(k: np.ndarray) -> np.ndarray:
+        damping = kernel.damping(model, k).clip(min=0)
+        return size * (lane_basis.relative_spectrum(model, damping, None) - far)
+
+    work = _WORK_ON_PAPERS_ROAD / model.lanes
+    sums, error = _sum_over_modes(excess, edges, _AIM_ON_PAPERS_ROAD, work)
+    return _pair_scale(model) * lane_basis.covariance(model, sums / size), error
+
+
+def _sum_over_modes(
+    excess: series.Terms, edges: np.ndarray, aim: float, work: float
+) -> tuple[np.ndarray, float]:
+    """Σ_k conj(excess) exp(ikr) over all k, averaged over each bin."""
 
     def terms(k: np.ndarray) -> np.ndarray:
-        if road.plain:
-            excess = lane_basis.response(model, kernel.damping(model, k).clip(min=0), None) - far
-        else:
-            excess = (
-                covariances.between_lanes(model, covariances.covariance(model, k) - far) * scale
-            )
-        return size * (excess.conj()[..., None, :] * _bin_means(k, edges)).real
+        return (excess(k).conj()[..., None, :] * _bin_means(k, edges)).real
 
-    budget = max(work / edges.size, 40_000)
-    sums, error = series.sum_from_one(
-        terms, terms(np.zeros(1))[..., 0], 1e-7 if road.plain else 1e-6, budget, scale=1.0
-    )
-    if road.plain:
-        sums = scale * lane_basis.covariance(model, sums / size)
-    return 1 + sums, series.shortfall(error, 1e-4)
+    budget = max(work / edges.size, _FEWEST_TERMS)
+    return series.sum_from_one(terms, terms(np.zeros(1))[..., 0], aim, budget, scale=1.0)

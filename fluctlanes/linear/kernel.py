@@ -1,4 +1,8 @@
-"""The kernel on the ring: its Fourier coefficients, and what it does to an equispaced lane."""
+"""The kernel on the ring: its Fourier coefficients, and what it does to an equispaced lane.
+
+A vehicle at the gap d ahead takes K(−d)/N = c f(d/α) off its follower's speed, on every lap. The
+shape f has unit area, and c = β/(Nα). Coefficients are K_k = (1/2π) ∫ K(x) exp(−ikx) dx.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Solves dC/dt = A C + C Aᴴ + B for stacks of small matrices, with the stack's axes first."""
+"""Solves dC/dt = A C + C Aᴴ + B for stacks of small matrices, with the stack's axes first.
+
+SciPy solves one matrix at a time, and a sum over modes needs tens of thousands. It also loses a
+slow rate beside a very fast one, as when changes take almost no time. Here exp(At) is kept as
+exp(At) − 1, and reached by doubling a short step, which loses nothing.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +13,11 @@ import numpy as np
 
 _DIRECT = 10  # the largest size at which one linear system, of cost size⁶, beats doubling
 _HELD = 2**21  # numbers in the linear systems solved at once
-_TERMS = 9  # of a Taylor series over a step with |A| h <= 1/16
+_SUMMED_AT_ONCE = 256  # matrices, which then stay in the cache
+_SHORT_STEP = 1 / 16  # |A| h, at most
+_TERMS = 9  # of a Taylor series over such a step; the next is below 1e-18
+_MOST_DOUBLINGS = 200  # which span rates that differ by 1e60
+_DECAYED = 1e-8  # a factor that enters squared
 
 
 def adjoint(matrices: np.ndarray) -> np.ndarray:
@@ -19,7 +28,7 @@ def stationary(drift: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """C with A C + C Aᴴ + B = 0, for stable A as (k, a, b) and Hermitian B as (..., k, a, b)."""
     size = drift.shape[-1]
     noise = np.broadcast_to(noise, np.broadcast_shapes(drift.shape, noise.shape))
-    solve, chunk = (_direct, _HELD // size**4) if size <= _DIRECT else (_summed, 256)
+    solve, chunk = (_direct, _HELD // size**4) if size <= _DIRECT else (_summed, _SUMMED_AT_ONCE)
     parts = [
         solve(drift[i : i + chunk], noise[..., i : i + chunk, :, :])
         for i in range(0, len(drift), chunk)
@@ -48,9 +57,9 @@ def _summed(drift: np.ndarray, noise: np.ndarray) -> np.ndarray:
     unit, h = np.eye(drift.shape[-1]), 1 / np.abs(drift).sum(-1).max(-1)[:, None, None]
     inverse = np.linalg.inv(unit - h * drift)
     change, total = 2 * h * inverse @ drift, 2 * h * inverse @ noise @ adjoint(inverse)
-    for _ in range(200):
+    for _ in range(_MOST_DOUBLINGS):
         step = unit + change
-        if np.abs(step).max() < 1e-8:
+        if np.abs(step).max() < _DECAYED:
             break
         total, change = total + step @ total @ adjoint(step), _doubled(change)
     return total
@@ -64,11 +73,12 @@ def _doubled(change: np.ndarray) -> np.ndarray:
 def _first_step(drift: np.ndarray, times: np.ndarray, rate: float) -> tuple[np.ndarray, int]:
     """A step as (time, 1, ...) that Taylor's series can take, and how often to double it."""
     norm = max(np.abs(drift).sum(-1).max(initial=0), rate)
-    doublings = math.ceil(math.log2(max(16 * norm * times.max(), 1)))
+    doublings = math.ceil(math.log2(max(norm * times.max() / _SHORT_STEP, 1)))
     return np.ldexp(times, -doublings).reshape(-1, *(1,) * drift.ndim), doublings
 
 
 def _short_change(scaled: np.ndarray) -> np.ndarray:
+    """e^{Ah} − 1 from Ah, by Horner's rule."""
     change = scaled / _TERMS
     for n in range(_TERMS - 1, 0, -1):
         change = (scaled + scaled @ change) / n
@@ -95,17 +105,24 @@ def in_time(
     rates = np.zeros(0) if rates is None else rates
     h, doublings = _first_step(drift, times, np.abs(rates).max(initial=0))
     nu, scaled = rates.reshape(-1, *(1,) * h.ndim), h * drift
-    change, term = _short_change(scaled), h * noise + 0 * scaled
-    total, past, past_term = term, 0 * nu * term, 0 * nu * term
+    change = _short_change(scaled)
+
+    # Over the first step, both are Taylor series. `total` is C, and `past` its weighted integral.
+    term = np.broadcast_to(h * noise, scaled.shape)
+    past_term = np.zeros_like(nu * term)
+    total, past = term, past_term
     for n in range(2, _TERMS + 2):
         past_term = h * (nu * past_term + term) / n
         term = scaled @ term / n
         term = term + adjoint(term)
         total, past = total + term, past + past_term
+
+    # Then C(2h) = C(h) + e^{Ah} C(h) e^{Aᴴh}, and likewise for the integral.
     with np.errstate(over="ignore", invalid="ignore"):
         for _ in range(doublings):
             step = np.eye(drift.shape[-1]) + change
             back = adjoint(step)
             past = np.exp(nu * h) * past + np.expm1(nu * h) / nu * total + step @ past @ back
-            total, change, h = total + step @ total @ back, _doubled(change), 2 * h
+            total = total + step @ total @ back
+            change, h = _doubled(change), 2 * h
     return total, past

@@ -1,7 +1,9 @@
 """Sums a slowly decaying function over all positive integers.
 
-Smooth windows split the sum into octaves. That makes oscillating tails vanish quickly, and
-lets a stride stand in for the millions of terms in an octave of a long ring.
+Smooth windows split the sum into *octaves*, each round one power of two. That makes oscillating
+tails vanish quickly. It also makes each octave a smooth function that vanishes at its ends, whose
+sum hardly changes if only every so many terms are taken: a *stride*. So a few hundred terms stand
+in for the millions in an octave of a long ring. `test_theory.py` checks it against closed forms.
 """
 
 from __future__ import annotations
@@ -13,14 +15,23 @@ import numpy as np
 
 Terms = Callable[[np.ndarray], np.ndarray]  # k -> terms, with k along the last axis
 
-TOLERANCE = 3e-10
-_FIRST = 128
-_HELD = 2**18  # numbers evaluated at once
+TOLERANCE = 3e-10  # leaves a margin below the 1e-8 that is promised
+TINY = 1e-290  # in place of a scale of 0
+_FIRST = 128  # terms that are all taken; a window needs about so many to be smooth
+_OCTAVES = 52  # beyond, floats are no longer whole numbers
+_STEEPNESS = 6  # of a window's edge: erfc(6) is lost in rounding, an octave away
+_FIRST_TERMS_IN_OCTAVE = 16  # for each of its corner, before the stride is refined
+_REFINEMENT = 0.382  # the golden section, so that successive strides do not alias alike
+_CANCELLED = 1e-3  # a sum below this share of its terms is judged against them, not itself
+_SLOWEST_TAIL = 0.75  # the highest ratio of successive octaves that is trusted as a power law
+_HELD = 2**18  # numbers evaluated at once, to bound the memory
 
 
 def _window(k: np.ndarray, corner: float) -> np.ndarray:
     """1 below corner/2 and 0 above 2 corner, to rounding."""
-    return 0.5 * np.fromiter(map(math.erfc, (6 * np.log2(k / corner)).tolist()), float, k.size)
+    return 0.5 * np.fromiter(
+        map(math.erfc, (_STEEPNESS * np.log2(k / corner)).tolist()), float, k.size
+    )
 
 
 def _octave(terms: Terms, corner: int, stride: int, chunk: int) -> np.ndarray:
@@ -36,7 +47,7 @@ def sum_from_one(
     offset: np.ndarray,
     tolerance: float = TOLERANCE,
     budget: float = 1_500_000,
-    scale: float = 1e-290,
+    scale: float = TINY,
     beyond: float = 0.0,
 ) -> tuple[np.ndarray, float]:
     """offset + the sum of terms(k) over k >= 1, and an estimate of its relative error.
@@ -47,7 +58,7 @@ def sum_from_one(
     k = np.arange(1.0, 2 * _FIRST)
     first = terms(k) * _window(k, _FIRST)
     total = offset + first.sum(-1)
-    floor = 1e-3 * np.abs(first).sum(-1) + scale  # a sum that cancels to 0 has no relative error
+    floor = _CANCELLED * np.abs(first).sum(-1) + scale
     estimate, last = total, np.zeros_like(total)
     changes = [math.inf, math.inf]
     spent, chunk = 0, min(4096, max(64, _HELD // max(total.size, 1)))
@@ -55,8 +66,10 @@ def sum_from_one(
     def relative(change: np.ndarray) -> float:
         return float(np.max(np.abs(change) / np.maximum(np.abs(total), floor), initial=0.0))
 
-    for corner in (_FIRST * 2**j for j in range(52)):
-        stride, part = corner // 16 | 1, np.full_like(total, np.inf)
+    for corner in (_FIRST * 2**j for j in range(_OCTAVES)):
+        # Refine the stride, which is kept odd, until two in a row agree.
+        stride = corner // _FIRST_TERMS_IN_OCTAVE | 1
+        part = np.full_like(total, np.inf)
         while True:
             spent += 4 * corner // stride
             if spent > budget:
@@ -64,13 +77,13 @@ def sum_from_one(
             coarse, part = part, _octave(terms, corner, stride, chunk)
             if stride == 1 or relative(part - coarse) < tolerance / 10:
                 break
-            # Successive strides share no factor pattern, so they do not alias alike.
-            stride = int(stride * 0.382) | 1
+            stride = int(stride * _REFINEMENT) | 1
         total = total + part
         # A power-law tail gives octaves in geometric progression, which can be summed.
         ratio = part / np.where(last == 0, np.inf, last)
-        ratio = np.where((ratio > 0) & (ratio < 0.75), ratio, 0.0)
-        before, estimate, last = estimate, total + part * ratio / (1 - ratio), part
+        ratio = np.where((ratio > 0) & (ratio < _SLOWEST_TAIL), ratio, 0.0)
+        before, estimate = estimate, total + part * ratio / (1 - ratio)
+        last = part
         changes.append(relative(estimate - before))
         if max(changes[-2:]) < tolerance and corner > beyond:
             break

@@ -1,32 +1,45 @@
-"""The linear system about uniform flow, dξ_k = A_k ξ_k dt + noise, read off the road."""
+"""The linear system about uniform flow, read off the road: dξ_k = A_k ξ_k dt + noise.
+
+With p, V, g and g' those of uniform flow, and 1_t the unit row of move t's source,
+
+    A_k = Σ_t r_t e_t (g 1_t − g' p_source K_k s_t) − ik (diag V − K_k diag(p) w),
+    B = Σ_t r_t p_source g e_t e_tᵀ / 4π²,        the noise's covariance in a unit of time.
+
+Matrices are (k, a, b), over the road's states. `model.road.arrays` defines the other letters.
+"""
 
 from __future__ import annotations
+
+import functools
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, UnstableError
-from ..messages import Message, join
-from ..model import Model, departures
+from ..model import Model
 from ..model import road as roads
 from . import kernel, lane_basis
 
-MAX_STATES = 64  # the sums over modes cost the cube of this
+# A damping that changes no result, as a share of the rate of moves. It keeps the equations solvable
+# at a wavenumber where the kernel happens to damp nothing.
+_TRACE = 1e-14
+_RANK_TOLERANCE = 1e-11  # singular values below this are 0; what they compare is of order 1
+_SMALL_K = 1e-4  # at which the group speed of the longest waves is taken
 
 
 def drift(model: Model, k: ArrayLike, frame: float = 0.0) -> np.ndarray:
-    """A_k as (k, a, b), in a frame that moves at this speed."""
+    """A_k, in a frame that moves at this speed."""
     k = np.asarray(k, float)
     return drift_with(model, k, kernel.coefficients(model, k), frame)
 
 
 def drift_with(model: Model, k: np.ndarray, coefficients: np.ndarray, frame: float) -> np.ndarray:
+    """A_k, for these values of K_k."""
     road, flow = roads.of(model), roads.uniform_flow(model)
     k, coefficients = k[..., None, None], coefficients[..., None, None]
     feedback = road.jumps.T * (road.rates * flow.slope * flow.shares[road.source]) @ road.sensing
-    changing = road.generator(flow.g) - coefficients * feedback
+    moving = road.generator(flow.g) - coefficients * feedback
     crowding = 1j * k * coefficients * (flow.shares[:, None] * road.slowing)
-    return changing + crowding - 1j * k * np.diag(flow.speeds - frame)
+    return moving + crowding - 1j * k * np.diag(flow.speeds - frame)
 
 
 def fluxes(model: Model) -> np.ndarray:
@@ -36,7 +49,7 @@ def fluxes(model: Model) -> np.ndarray:
 
 
 def noise(model: Model) -> np.ndarray:
-    """B, the covariance of the noise in a unit of time. It is the same for every k."""
+    """B. It is the same for every k."""
     jumps = roads.of(model).jumps
     return jumps.T * fluxes(model) @ jumps / (4 * np.pi**2)
 
@@ -47,22 +60,60 @@ def mean_speed(model: Model) -> float:
     return float(flow.speeds[flow.shares.argmax()])
 
 
-def total_density(model: Model) -> np.ndarray:
-    """p 1ᵀ, which projects on the wave that moves all states alike."""
-    shares = roads.uniform_flow(model).shares
-    return np.outer(shares, np.ones(shares.size))
+@functools.lru_cache(maxsize=64)
+def class_waves(model: Model) -> np.ndarray:
+    """The projector on the waves that move all states of a class alike, which no move evens out.
+
+    With one class, it is p 1ᵀ, and the wave is that of the total density.
+    """
+    road, shares = roads.of(model), roads.uniform_flow(model).shares
+    in_its_sum = np.divide(
+        shares, road.conserved_shares @ road.conserved, out=0 * shares, where=road.occupied
+    )
+    return in_its_sum[:, None] * (road.conserved.T @ road.conserved)
+
+
+@functools.lru_cache(maxsize=64)
+def silent_waves(model: Model) -> np.ndarray:
+    """The projector on the combinations u·ξ that nothing drives at any k, and so stay 0.
+
+    One is the density of a state that nobody is in. Another comes of two classes that drive at one
+    speed in the same lanes: swapping the two moves nobody's neighbours. That wave neither decays
+    nor gets noise, so the covariance's equation would leave it open. It is taken as 0, which is the
+    limit of a small damping. Such a u is constant on each class, has one speed, and has uᵀ diag(p)
+    w = 0.
+    """
+    road, flow = roads.of(model), roads.uniform_flow(model)
+    sums = road.conserved[road.conserved_shares > 0] * road.occupied
+    crowding = (
+        flow.shares[:, None] * road.slowing * road.occupied if model.beta else 0 * road.slowing
+    )
+    silent = [np.eye(road.states)[~road.occupied]]
+    for speed in np.unique(flow.speeds[road.occupied]):
+        at_this_speed = sums[~sums[:, flow.speeds != speed].any(1)]
+        if at_this_speed.size:
+            shares = at_this_speed @ flow.shares
+            vectors, values, _ = np.linalg.svd(at_this_speed @ crowding / shares[:, None])
+            without_effect = vectors[:, (values > _RANK_TOLERANCE).sum() :].T
+            silent.append(without_effect / shares @ at_this_speed)
+    basis = np.linalg.qr(np.concatenate(silent).T)[0]
+    return basis @ basis.T
 
 
 def pinned_drift(model: Model, k: ArrayLike, damping: float = 0.0) -> np.ndarray:
-    """A_k in the moving frame, made invertible by damping the total density.
+    """A_k in the moving frame, made invertible without changing any covariance.
 
-    At k = 0 nothing drives the total, which is conserved, so damping it changes no covariance.
-    Elsewhere it gets `damping`, and a trace that keeps a marginal wave finite.
+    What nothing drives may be damped freely: the silent waves, and at k = 0 the conserved sums. At
+    other k the classes' waves get `damping`, which does change it.
     """
     k = np.asarray(k, float)
+    return drift(model, k, mean_speed(model)) - pinning(model, k, damping)
+
+
+def pinning(model: Model, k: np.ndarray, damping: float = 0.0) -> np.ndarray:
     scale = fluxes(model).sum() or 1.0
-    rate = np.where(k == 0, scale, damping + 1e-14 * scale)
-    return drift(model, k, mean_speed(model)) - rate[..., None, None] * total_density(model)
+    of_classes = np.where(k == 0, scale, damping + _TRACE * scale)
+    return of_classes[..., None, None] * class_waves(model) + scale * silent_waves(model)
 
 
 def waves(model: Model, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -73,82 +124,12 @@ def waves(model: Model, k: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         speed = 1 - (model.beta / (2 * np.pi) + coefficients.real) / model.lanes
         return growth, np.broadcast_to(speed, growth.shape)
 
-    def rates(k: np.ndarray) -> np.ndarray:
+    def eigenvalues(k: np.ndarray) -> np.ndarray:
         values = np.linalg.eigvals(drift(model, k, mean_speed(model)))
         return np.take_along_axis(values, np.argsort(-values.real, kind="stable"), -1).T
 
-    values, nonzero = rates(k), np.where(k == 0, 1e-4, k)
+    values, nonzero = eigenvalues(k), np.where(k == 0, _SMALL_K, k)
     growth = values.real.copy()
     # At k = 0 it is the group speed, since a cycle of moves can oscillate without travelling.
-    values[:, k == 0] = rates(2 * nonzero[k == 0]) - rates(nonzero[k == 0])
+    values[:, k == 0] = eigenvalues(2 * nonzero[k == 0]) - eigenvalues(nonzero[k == 0])
     return growth, mean_speed(model) - values.imag / nonzero
-
-
-def require_size(model: Model) -> None:
-    road = roads.of(model)
-    if not road.plain and road.states > MAX_STATES:
-        raise InputError(
-            Message(
-                "lanes is {lanes}, which with {rules} gives a vehicle {states} states; the "
-                "theory's limit is {limit}.",
-                lanes=model.lanes,
-                rules=departures(model),
-                states=road.states,
-                limit=MAX_STATES,
-            ),
-            "Use fewer lanes, or the particles.",
-        )
-
-
-def require_stable(model: Model) -> None:
-    """Raise, saying why, unless uniform flow is unique and has no modes that grow."""
-    road = roads.of(model)
-    require_size(model)
-    if not roads.uniform_flow(model).unique:
-        raise UnstableError(
-            Message(
-                "Uniform flow is not unique with {rules}: the lanes' shares depend on the start, "
-                "so the linear theory has no one stationary state; the simulators still run.",
-                rules=departures(model),
-            )
-        )
-    if road.plain and model.kernel == "exponential":
-        return
-    every = 1024 if road.plain else 128
-    top = max(1e3 * kernel.peak(model) / model.alpha, 2 * every)
-    k = np.union1d(np.arange(every), np.geomspace(every, top, 2 * every).round())
-    growth = waves(model, k)[0][0]
-    rounding = 0 if road.plain else 1e-13 * np.abs(drift(model, k)).max((1, 2))
-    growing = growth > 1e-10 * kernel.fastest_damping(model) + rounding
-    if not growing.any():
-        return
-    change = np.flatnonzero(np.diff(growing, prepend=False, append=False))
-    spans = [
-        f"{k[a]:.0f} and up"
-        if b == k.size
-        else "-".join(f"{x:.0f}" for x in sorted({k[a], k[b - 1]}))
-        for a, b in change.reshape(-1, 2)
-    ]
-    listed = ", ".join(spans[:5]) + (", ..." if len(spans) > 5 else "")
-    cause = join("this kernel", departures(model), separator=" and ")
-    raise UnstableError(
-        Message(
-            "Uniform flow is unstable with {cause}: modes k = {listed} grow, fastest at "
-            "k = {fastest:.0f} (rate {rate:.3g|growth_rate}), so the linear theory has no "
-            "stationary state.",
-            cause=cause,
-            listed=listed,
-            fastest=k[growth.argmax()],
-            rate=growth.max(),
-        ),
-        "theory.dispersion gives every growth rate; the simulators still run.",
-    )
-
-
-def has_theory(model: Model) -> bool:
-    """Whether the linear theory has a stationary state here, within its limit of size."""
-    try:
-        require_stable(model)
-    except (InputError, UnstableError):
-        return False
-    return True

@@ -11,9 +11,11 @@ from .parameters import (
     Model,
     check_model,
     departures,
+    is_declared,
     is_parameter,
     keywords,
     parameter_names,
+    road_parameters,
     rules,
 )
 
@@ -25,8 +27,10 @@ __all__ = [
     "Model",
     "check_model",
     "departures",
+    "is_declared",
     "is_parameter",
     "keywords",
     "parameter_names",
+    "road_parameters",
     "rules",
 ]

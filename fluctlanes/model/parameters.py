@@ -5,13 +5,16 @@ from __future__ import annotations
 import copy
 import dataclasses
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .. import checks, messages
 from ..errors import InputError
 from ..messages import Message, Quantity
 from .scales import Scales, in_model_units
+
+if TYPE_CHECKING:
+    from .road import Road
 
 
 class Rule(NamedTuple):
@@ -60,8 +63,8 @@ class Model:
     ----------
     vehicles : int
         N, the number of vehicles on the whole road.
-    lanes : int
-        L, the number of lanes.
+    lanes : int, optional
+        L, the number of lanes. The default is 2, or as many as the `road` has.
     rate : float
         λ, the rate at which a vehicle changes to each adjacent lane.
     beta, beta0 : float, optional
@@ -82,6 +85,11 @@ class Model:
     incentive : float
         ι. The rate of starting a change is multiplied by 2/(1 + exp(−z)), where z is ι times
         the speed that the vehicle would gain by it.
+    road : Road, optional
+        States and moves of your own, in place of the built-in road's. It may use `rate` and the
+        four parameters above in its own way; one that is set, but that it does not use, is refused.
+    **parameters : float
+        Values for the parameters that the `road` declares.
 
     Examples
     --------
@@ -105,11 +113,13 @@ class Model:
     speed_step: float
     incentive: float
     _given: tuple[str, str]
+    _declared: Road | None = None
+    _own_values: tuple[float, ...] = ()  # of the declared road's parameters
 
     def __init__(
         self,
         vehicles: int = 100,
-        lanes: int = 2,
+        lanes: int | None = None,
         rate: float = 1.0,
         *,
         beta: float | None = None,
@@ -121,6 +131,8 @@ class Model:
         lane_bias: float = 0.0,
         speed_step: float = 0.0,
         incentive: float = 0.0,
+        road: Road | None = None,
+        **parameters: float,
     ) -> None:
         from .kernels import kernel_text, shape_of  # they load NumPy, which --help need not
 
@@ -133,7 +145,9 @@ class Model:
         # A new model has no scales, so a value in physical units is refused here.
         _in_model_units(None, vehicles=vehicles, rate=rate, beta0=beta0, m=m, alpha=alpha, **asked)
         vehicles = checks.count("vehicles", vehicles, 1, checks.MAX_VEHICLES)
-        lanes = checks.count("lanes", lanes, 1, checks.MAX_LANES)
+        road = _as_road(road)
+        lanes = _checked_lanes(lanes, road)
+        own = _own_parameters(road, parameters)
         rate = checks.number("rate", rate, 0, MAX_RATE)
         rules = {
             name: rule.check(name, asked[name], rule.low, rule.high) for name, rule in RULES.items()
@@ -168,13 +182,25 @@ class Model:
         values = (vehicles, lanes, rate, beta, beta0, m, alpha, kernel, *rules.values(), given)
         for name, value in zip((*PARAMETERS, "_given"), values, strict=True):
             object.__setattr__(self, name, value)
+        if road is not None:
+            for name, value in {**own, "_declared": road, "_own_values": (*own.values(),)}.items():
+                object.__setattr__(self, name, value)
+            _check_against_road(self)
+
+    @property
+    def road(self) -> Road:
+        """The declared road, or else the built-in one as a declaration: a place to start from."""
+        from .road import builtin
+
+        return self._declared or builtin.road(self.lanes, self.change_time != 0)
 
     def replace(self, **changes: Any) -> Model:
         """A copy with some parameters changed.
 
         Whichever of ``m`` and ``alpha`` was given stays fixed, and so with ``beta`` and
         ``beta0``, unless the change names the other. If :meth:`Units.model` made the model, a
-        value that has a ``units`` attribute is read in those units.
+        value that has a ``units`` attribute is read in those units. Another ``road`` brings its own
+        lanes and parameters.
 
         Examples
         --------
@@ -183,15 +209,72 @@ class Model:
         >>> fl.Model(beta0=0.04).replace(vehicles=200).beta
         8.0
         """
-        for name in changes:
-            checks.choice("the parameter's name", name, parameter_names(self))
         changes = {k: v for k, v in changes.items() if v is not None or k not in ALTERNATIVE}
-        kept = {k: v for k, v in keywords(self).items() if ALTERNATIVE.get(k) not in changes}
+        kept = {k: v for k, v in _arguments(self).items() if ALTERNATIVE.get(k) not in changes}
+        if "road" in changes and _as_road(changes["road"]) != self._declared:
+            for name in road_parameters(self):
+                del kept[name]
+            if changes["road"] is not None:  # whose states say how many lanes there are
+                del kept["lanes"]
         scales = scales_of(self)
         return with_scales(Model(**kept | _in_model_units(scales, **changes)), scales)
 
     def __repr__(self) -> str:
-        return f"Model({', '.join(f'{k}={v!r}' for k, v in keywords(self).items())})"
+        return f"Model({', '.join(f'{k}={v!r}' for k, v in _arguments(self).items())})"
+
+
+def _as_road(road: object) -> Road | None:
+    """A result records a road as its tables, so those serve too."""
+    from .road.declaration import Road, from_tables
+
+    if road is None or isinstance(road, Road):
+        return road
+    if isinstance(road, Mapping):
+        return from_tables(road)
+    raise InputError(
+        f"road is {checks.brief(road)}, but must be a Road.",
+        'Read a file with fl.Road.load("road.toml"), or make one with fl.Road(states, moves).',
+    )
+
+
+def _checked_lanes(lanes: object, road: Road | None) -> int:
+    from .road.declaration import parts_of
+
+    its_own = parts_of(road).lanes if road else None
+    lanes = checks.count("lanes", (its_own or 2) if lanes is None else lanes, 1, checks.MAX_LANES)
+    if its_own not in (None, lanes):
+        raise InputError(
+            f"lanes is {lanes}, but the road's states fill {its_own}.",
+            "Leave lanes out: they follow from the states.",
+        )
+    return lanes
+
+
+def _own_parameters(road: Road | None, given: Mapping[str, Any]) -> dict[str, float]:
+    from .road import tables
+
+    defaults = road.parameters if road else {}
+    for name in given:
+        checks.choice("the parameter's name", name, (*PARAMETERS, *defaults))
+    given = _in_model_units(None, **given)
+    return defaults | {name: tables.parameter_value(name, value) for name, value in given.items()}
+
+
+def _check_against_road(model: Model) -> None:
+    """Whatever is set must be used, and every number must be allowed at these values."""
+    from .road import numbers, tables
+    from .road.declaration import parts_of
+
+    parts = parts_of(model.road)
+    used = tables.names_used(parts)
+    set_values = rules(model) | ({} if model.rate == 1 else {"rate": model.rate})
+    for name, value in set_values.items():
+        if name not in used:
+            raise InputError(
+                Message("{set}, but the road does not use it.", set=assignment(name, value)),
+                f"Leave it out, or put {name} in one of the road's expressions.",
+            )
+    numbers.evaluated(parts, road_values(model))
 
 
 def _in_model_units(scales: Scales | None, /, **values: Any) -> dict[str, Any]:
@@ -218,19 +301,47 @@ def scales_of(model: Model) -> Scales | None:
     return getattr(model, "_scales", None)
 
 
+def is_declared(model: Model) -> bool:
+    """Whether its road is the user's own."""
+    return model._declared is not None
+
+
+def road_parameters(model: Model) -> dict[str, float]:
+    """The parameters that its declared road adds, with their values."""
+    names = model._declared.parameters if model._declared else ()
+    return dict(zip(names, model._own_values, strict=True))
+
+
+def road_values(model: Model) -> dict[str, float]:
+    """All that its road's expressions may use."""
+    return {name: getattr(model, name) for name in ("rate", *RULES)} | road_parameters(model)
+
+
 def parameter_names(model: Model) -> tuple[str, ...]:
-    """Every name that `model.replace` takes."""
-    return PARAMETERS
+    """Every name that `model.replace` takes, apart from `road`."""
+    return (*PARAMETERS, *road_parameters(model))
 
 
 def is_parameter(model: Model, name: object) -> bool:
     return name in parameter_names(model)
 
 
-def keywords(model: Model) -> dict[str, Any]:
-    """The keywords that make this model again."""
+def _arguments(model: Model) -> dict[str, Any]:
     names = ("vehicles", "lanes", "rate", *model._given, "kernel")
-    return {name: getattr(model, name) for name in names} | rules(model)
+    road = {"road": model._declared} if model._declared else {}
+    return (
+        {name: getattr(model, name) for name in names}
+        | rules(model)
+        | road
+        | road_parameters(model)
+    )
+
+
+def keywords(model: Model) -> dict[str, Any]:
+    """The keywords that make this model again, as JSON can hold them. A road is its tables."""
+    from .road.declaration import to_tables
+
+    return _arguments(model) | ({"road": to_tables(model._declared)} if model._declared else {})
 
 
 def rules(model: Model) -> dict[str, float]:
@@ -246,7 +357,12 @@ def assignment(name: str, value: Any) -> Message:
 
 def departures(model: Model) -> Message:
     """How the road differs from the paper's, for a message."""
-    each = [assignment(name, value) for name, value in rules(model).items()]
+    each = [
+        assignment(name, value) for name, value in (rules(model) | road_parameters(model)).items()
+    ]
+    if is_declared(model):
+        values = messages.join(*each, separator=", ")
+        return Message("this road ({values})", values=values) if each else Message("this road")
     return messages.join(*each, separator=" and ")
 
 

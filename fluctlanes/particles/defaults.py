@@ -8,7 +8,8 @@ from .. import checks, results
 from ..ensemble import bias, cost, sizing, statistics, timing
 from ..ensemble.timing import Schedule
 from ..errors import InputError
-from ..model import Model
+from ..messages import Message
+from ..model import Model, departures
 from ..model import road as roads
 from ..results import grids
 from . import step_size
@@ -48,9 +49,13 @@ def checked_method(model: Model, method: str, check_step: bool) -> str:
     if method == "exact" and not cost.has_series_engine(model, method):
         wanted, given = "kernel='exponential'", checks.brief(model.kernel)
         if not roads.of(model).plain:
-            wanted, given = "the paper's road", roads.departures(model)
+            wanted, given = "the paper's road", departures(model)
         raise InputError(
-            f"method 'exact' needs {wanted}, not {given}: only there is driving solved exactly.",
+            Message(
+                "method 'exact' needs {wanted}, not {given}: only there is driving solved exactly.",
+                wanted=wanted,
+                given=given,
+            ),
             "Use method='split', with check_step=True to measure its bias.",
         )
     if check_step and method == "exact":

@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from .. import checks
+from .. import checks, results
 from ..ensemble import continuation, ending, seeds, sizing, threads
 from ..model import Model, check_model
 from ..results import grids
@@ -105,6 +105,9 @@ def simulate(
     0.065 +/- 0.00003
     """
     check_model(model)
+    duration, burn_in, dt, save_every, initial = results.in_model_units(
+        model, duration=duration, burn_in=burn_in, dt=dt, save_every=save_every, initial=initial
+    )
     check_step = checks.flag("check_step", check_step)
     method = defaults.checked_method(model, method, check_step)
     workers, progress = threads.resolve_workers(workers), checks.flag("progress", progress)

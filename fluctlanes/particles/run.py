@@ -16,7 +16,7 @@ from ..model import road as roads
 from . import engine as engines
 from . import observers
 from .engine import snapshots as buffers
-from .engine.snapshots import Snapshots, Totals
+from .engine.snapshots import Snapshots
 from .observers import Control, Observer, Samples
 from .plan import Plan
 
@@ -30,16 +30,16 @@ class Run:
     """
 
     def __init__(self, plan: Plan, twin: bool = False) -> None:
-        model = plan.model
+        model, states = plan.model, roads.of(plan.model).states
         self.plan, self.twin = plan, twin
-        # From the engines, as (replica, block, ...)
+        # From the engines, as (replica, block) and (replica, block, state)
         self.time = np.zeros(plan.blocks)
-        self.deficit = np.zeros((*plan.blocks, model.lanes))  # ∫ Σ (V* − v) dt
-        self.vehicle_time = np.zeros((*plan.blocks, model.lanes))  # ∫ count dt
+        self.deficit = np.zeros((*plan.blocks, states))  # ∫ Σ (V* − v) dt
+        self.vehicle_time = np.zeros((*plan.blocks, states))  # ∫ count dt
 
         frames = (plan.replicas, 0 if twin else plan.schedule.saves(), model.vehicles)
         self.positions = np.zeros(frames)
-        self.states = np.zeros(frames, np.min_scalar_type(-roads.of(model).states))
+        self.states = np.zeros(frames, np.min_scalar_type(-states))
         self.frames_saved = np.zeros(plan.replicas, int)
 
         self.control = Control(plan) if plan.control else None
@@ -107,12 +107,12 @@ class Replica:
             yield engine.now / end
 
         block, block_start = 0, engine.now
-        totals = at_block_start = self._lane_totals()
+        totals = at_block_start = engine.totals()
         for stop in self._stops():
             while engine.now < burn_in + stop.time:
                 self._take_turn(burn_in + stop.time, block)
                 # The open block is kept up to date, so that an interrupt loses nothing.
-                totals = self._lane_totals()
+                totals = engine.totals()
                 run.deficit[row, block] = totals.deficit - at_block_start.deficit
                 run.vehicle_time[row, block] = totals.vehicle_time - at_block_start.vehicle_time
                 run.time[row, block] = engine.now - block_start
@@ -122,10 +122,6 @@ class Replica:
                 run.frames_saved[row] += 1
             else:
                 block, block_start, at_block_start = block + 1, engine.now, totals
-
-    def _lane_totals(self) -> Totals:
-        by_state, weights = self._engine.totals(), roads.of(self._plan.model).weights
-        return Totals(by_state.deficit @ weights, by_state.vehicle_time @ weights)
 
     def _stops(self) -> Iterator[Stop]:
         duration, every = self._plan.schedule.duration, self._plan.schedule.save_every or 0

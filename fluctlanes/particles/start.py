@@ -28,15 +28,13 @@ class Start(continuation.Start):
     model: Model
 
     def vehicles(self, seed: int, replica: int) -> tuple[np.ndarray, np.ndarray]:
-        """Each vehicle's position, and the index of its state: its lane, unless it is astride."""
+        """Each vehicle's position, and the index of its state."""
         if self.arrays:
             x, state = (array[replica % len(array)].copy() for array in self.arrays)
             return x, state
-        shares = road.uniform_flow(self.model).shares
         if self.smooth:
-            return _equispaced(self.model, shares)
-        rng, size = seeds.stream(seed, replica, 1), self.model.vehicles
-        return rng.uniform(0, 2 * np.pi, size), rng.choice(shares.size, size, p=shares)
+            return _equispaced(self.model)
+        return _at_random(self.model, seeds.stream(seed, replica, 1))
 
     def variables(self) -> results.Variables:
         """The start, if it was given. So that a pair is enough, the lanes are the states."""
@@ -55,6 +53,7 @@ def resolve(model: Model, initial: Any, settled: bool) -> Start:
     else:
         raise InputError(f"initial is {checks.brief(initial)}, but must be {_FORMS}.")
 
+    by_lane = getattr(pair[1], "name", None) in _NAMES.by_state
     x, state = (
         _rows(model, f"initial {name}", values)
         for name, values in zip(("positions", "lanes"), _by_label(pair), strict=True)
@@ -63,18 +62,57 @@ def resolve(model: Model, initial: Any, settled: bool) -> Start:
         raise InputError(
             f"initial has {len(x)} rows of positions and {len(state)} of lanes. Make them equal."
         )
-    states = road.of(model).states
-    wrong = state[(state != state.round()) | (state < 0) | (state >= states)]
-    if wrong.size:
-        astride = f", or up to {states - 1} for the states astride" * (states > model.lanes)
-        raise InputError(
-            f"initial lanes hold {wrong[0]:g}, but must be whole numbers "
-            f"from 0 to {model.lanes - 1}{astride}."
-        )
-    # Twice, since a position a hair below 0 first rounds to 2π.
-    x, state = x % (2 * np.pi) % (2 * np.pi), state.astype(np.min_scalar_type(-states))
+    state = _states_of_lanes(model, state) if by_lane else _checked_states(model, state)
+    _check_classes(model, state)
+    x = x % (2 * np.pi) % (2 * np.pi)  # twice, since a position a hair below 0 first rounds to 2π
+    state = state.astype(np.min_scalar_type(-road.of(model).states))
     arrays = tuple(np.ascontiguousarray(array) for array in np.broadcast_arrays(x, state))
     return Start(kind, arrays, settled, tuple(notes), model=model)
+
+
+def _indices(values: np.ndarray, count: int, meaning: str = "") -> np.ndarray:
+    wrong = values[(values != values.round()) | (values < 0) | (values >= count)]
+    if wrong.size:
+        raise InputError(
+            f"initial lanes hold {wrong[0]:g}, but must be whole numbers from 0 to {count - 1}"
+            f"{meaning}."
+        )
+    return values.astype(int)
+
+
+def _checked_states(model: Model, values: np.ndarray) -> np.ndarray:
+    arrays = road.of(model)
+    meaning = "" if arrays.states_are_lanes else f", for the states {', '.join(arrays.names)}"
+    return _indices(values, arrays.states, meaning)
+
+
+def _states_of_lanes(model: Model, values: np.ndarray) -> np.ndarray:
+    """A vehicle that is known only by its lane takes that lane's fullest state."""
+    arrays = road.of(model)
+    if np.count_nonzero(arrays.class_counts) > 1:
+        raise InputError(
+            "initial gives only each vehicle's lane, but the road has several classes of vehicles.",
+            "Pass a result from a road with the same states, or a pair (positions, states).",
+        )
+    shares = road.uniform_flow(model).shares
+    # A state that fills the lane wholly comes before one astride it, however thin it is.
+    preference = (arrays.weights + shares[:, None] / 2) * (arrays.weights > 0)
+    in_use = arrays.class_counts[arrays.vehicle_class] > 0
+    return (preference * in_use[:, None]).argmax(0)[_indices(values, model.lanes)]
+
+
+def _check_classes(model: Model, states: np.ndarray) -> None:
+    """No move changes a vehicle's class, so the start must have the model's numbers."""
+    arrays = road.of(model)
+    for row in arrays.vehicle_class[states]:
+        counts = np.bincount(row, minlength=arrays.class_counts.size)
+        for number in np.flatnonzero(counts > arrays.class_counts):
+            name = arrays.names[np.argmax(arrays.vehicle_class == number)]
+            raise InputError(
+                f"initial has {counts[number]} vehicles in the class of state {name!r}, but the "
+                f"model has {arrays.class_counts[number]}, and no move changes a vehicle's class.",
+                "Give the model the shares of that start, or leave initial out.",
+            )
 
 
 def _by_label(pair: list[Any]) -> list[Any]:
@@ -112,13 +150,26 @@ def _rows(model: Model, name: str, values: Any) -> np.ndarray:
     return np.atleast_2d(array)
 
 
-def _equispaced(model: Model, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _at_random(model: Model, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Each class's vehicles take its states with the chances of uniform flow."""
+    arrays, shares = road.of(model), road.uniform_flow(model).shares
+    x, states = rng.uniform(0, 2 * np.pi, model.vehicles), []
+    for number in np.flatnonzero(arrays.class_counts):
+        chances = np.where(arrays.vehicle_class == number, shares, 0)
+        states.append(
+            rng.choice(shares.size, arrays.class_counts[number], p=chances / chances.sum())
+        )
+    return x, np.concatenate(states)
+
+
+def _equispaced(model: Model) -> tuple[np.ndarray, np.ndarray]:
     """States filled as in uniform flow, each equispaced, and staggered to spread the whole road."""
-    wanted = model.vehicles * shares
-    counts = np.floor(wanted + 1e-9).astype(int)
-    neediest = np.argsort(np.round(counts - wanted, 9), kind="stable")
-    counts[neediest[: model.vehicles - counts.sum()]] += 1
-    state = np.repeat(np.arange(shares.size), counts)
+    arrays, shares = road.of(model), road.uniform_flow(model).shares
+    counts = np.zeros(arrays.states, int)
+    for number, vehicles in enumerate(arrays.class_counts):
+        members = arrays.vehicle_class == number
+        counts[members] = road.whole_numbers(model.vehicles * shares[members], vehicles)
+    state = np.repeat(np.arange(arrays.states), counts)
     place = np.arange(model.vehicles) - (np.cumsum(counts) - counts)[state]
     offsets = (np.cumsum(counts > 0) - 0.5) / np.count_nonzero(counts)
     x = 2 * np.pi * (place + offsets[state]) / counts[state]

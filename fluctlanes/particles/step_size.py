@@ -45,6 +45,8 @@ def default(model: Model, method: str, for_lags: bool = False) -> float:
     if damping:  # `bias.splitting` solved for dt, in each of its two regimes
         resolved = math.sqrt(3 * _SPLITTING_BIAS / (mixing * damping))
         limits.append(max(resolved, _SPLITTING_BIAS / damping))
+    if switching := linear.speed_switching(model):
+        limits.append(math.sqrt(12 * _SPLITTING_BIAS) / switching)
     if sliding := linear.sliding_rate(model):
         limits.append(_SLIDING / sliding)
     if for_lags and mixing and method != "exact":
@@ -56,7 +58,7 @@ def default(model: Model, method: str, for_lags: bool = False) -> float:
 
 def _for_driving(model: Model) -> float:
     stiffness, mixing = linear.stiffness(model, _COARSE), linear.fastest_mixing(model)
-    if not stiffness:
+    if not linear.crowded_damping(model):
         return _MIXING_WITHOUT_SLOWING / mixing if mixing else 1.0
     if cost.has_series_engine(model, "split"):
         return _SERIES / stiffness

@@ -7,27 +7,29 @@ import numpy as np
 from .. import results
 from ..ensemble import sizing, statistics
 from ..ensemble.ending import Summary
+from ..model import is_declared
 from ..model import road as roads
 from ..results.variables import COMPLEX
 from . import step_size, velocities
 from .run import Replica, Run
-from .velocities import ControlWeights
+from .velocities import ControlWeights, Parts
 
 
 def of(run: Run, twin: Run | None, replicas: list[Replica]) -> Summary:
     plan, weights = run.plan, velocities.control_weights(run)
-    slowdown, lanes, share, gain = velocities.estimate(run, weights)
-    variables = results.velocities(plan.model, lanes.mean, slowdown.mean, share=share.mean)
-    variables |= results.velocity_errors(lanes.error, slowdown.error, share.error)
-
-    notes = []
-    if np.isnan(lanes.mean).any():
-        empty = ", ".join(map(str, np.flatnonzero(np.isnan(lanes.mean))))
-        notes.append(
-            f"No vehicle was ever in lane {empty}, so the velocity there is undefined (NaN)."
+    road = roads.of(plan.model)
+    slowdown = velocities.slowdown(run, weights)
+    lanes = velocities.of_parts(run, weights, road.weights)
+    states = velocities.of_parts(run, weights, np.eye(road.states))
+    variables = results.velocities(plan.model, *slowdown)
+    for name, (part_slowdown, share) in (("lane", lanes), ("state", states)):
+        variables |= results.velocities_of(
+            name, plan.model, part_slowdown.mean, share.mean, part_slowdown.error, share.error
         )
+
+    notes = _never_entered(run, lanes, states)
     for observer in run.observers:
-        variables |= observer.estimates(share.mean)
+        variables |= observer.estimates(lanes.share.mean)
         notes += observer.notes
     _allow_for_unseen_visits(run, variables)
     if twin:
@@ -45,21 +47,42 @@ def of(run: Run, twin: Run | None, replicas: list[Replica]) -> Summary:
     variables |= _states(run, "final", ("replica", "vehicle"), np.array(state))
 
     measured = run.time.sum(1)
+    gain = velocities.control_gain(run, weights)
     noise = sizing.noise_in(plan.model, plan.schedule.dt, slowdown, measured.sum(), gain)
     return Summary(variables, coords, notes, measured, noise, controlled=weights is not None)
 
 
+def _never_entered(run: Run, lanes: Parts, states: Parts) -> list[str]:
+    """States that nobody can be in are not mentioned: every solver's result says so itself."""
+    road = roads.of(run.plan.model)
+    places = [f"lane {lane}" for lane in np.flatnonzero(np.isnan(lanes.slowdown.mean))]
+    if is_declared(run.plan.model):
+        missed = np.isnan(states.slowdown.mean) & road.occupied
+        places += [f"state {road.names[a]!r}" for a in np.flatnonzero(missed)]
+    if not places:
+        return []
+    return [
+        f"No vehicle was ever in {', '.join(places)}, so the velocity there is undefined (NaN)."
+    ]
+
+
+def _least_share_error(run: Run, members: np.ndarray) -> np.ndarray:
+    least = statistics.UNSEEN_EVENTS * velocities.one_visit(run, members)
+    return np.where(velocities.seldom_entered(run, members), least, 0.0)
+
+
 def _allow_for_unseen_visits(run: Run, variables: results.Variables) -> None:
-    """A lane that was seldom or never entered is known no better than to a visit or two.
+    """A lane or state that was seldom or never entered is known no better than to a visit or two.
 
     One vehicle in a lane gives it the share 1/N, and adds 1/4π²N to its spectrum at every k.
     """
-    seldom = velocities.seldom_entered(run)
-    least = np.where(seldom, statistics.UNSEEN_EVENTS * velocities.one_visit(run), 0.0)
+    road = roads.of(run.plan.model)
+    least = _least_share_error(run, road.weights)
     in_spectrum = least / (4 * np.pi**2)
     of_either_lane = np.maximum.outer(in_spectrum, in_spectrum)
     floors = {
         "lane_share": least,
+        "state_share": _least_share_error(run, np.eye(road.states)),
         "spectrum": in_spectrum[:, None],
         **dict.fromkeys(COMPLEX["lane_covariance"], of_either_lane[..., None]),
         **dict.fromkeys(COMPLEX["time_correlation"], in_spectrum[:, None, None]),
@@ -83,6 +106,6 @@ def _states(run: Run, prefix: str, dims: tuple[str, ...], state: np.ndarray) -> 
     """The lane that each vehicle is in or is leaving and, where that is not all, its state."""
     road = roads.of(run.plan.model)
     variables = {f"{prefix}_lane": (dims, road.lane.astype(np.int8)[state])}
-    if road.states > run.plan.model.lanes:
+    if not road.states_are_lanes:
         variables[f"{prefix}_state"] = (dims, state)
     return variables

@@ -1,11 +1,12 @@
-"""The road's and the lanes' slow-downs and shares, with their errors.
+"""The slow-downs and shares of the road, its lanes and its states, with their errors.
 
-A lane's *deficit* is Σ (V* − v) over its vehicles, divided by N. The deficits add up to the road's
-slow-down, and a lane's own slow-down is its mean deficit over its mean share of the vehicles.
+A state's *deficit* is Σ (V* − v) over its vehicles, divided by N. The deficits add up to the road's
+slow-down. A state's own slow-down is its mean deficit over its mean share of the vehicles, and a
+lane's is the same ratio for its states together.
 
 The *plain* integrals of both over each block come from the engine. The control observer samples
-F + 𝓛G, and its excess over the plain integral is a control variate: a term of mean zero. All arrays
-here are (replica, block, lane), unless they are means.
+F + 𝓛G, and its excess over the plain integral is a control variate: a term of mean zero. Integrals
+are (replica, block, state).
 """
 
 from __future__ import annotations
@@ -19,8 +20,8 @@ from ..ensemble.statistics import Estimate
 from ..model import road as roads
 from .run import Run
 
-# A lane that was entered fewer times than this is measured too seldom for its scatter to be
-# trusted.
+# A state or lane that was entered fewer times than this is measured too seldom for its scatter to
+# be trusted.
 _FEWEST_VISITS = 10
 # A lane's controlled estimate is the usual one, so that the lanes add up to the road. But the
 # theory's G says little of a lane that is nearly always empty, and may then make it this much
@@ -39,15 +40,15 @@ class ControlWeights(NamedTuple):
     #: (replica, block, 1): of 𝓛G. It is 1 where the theory is good, and more on informed roads,
     #: where a vehicle's nearest neighbour sways its moves more than the theory knows.
     theory: np.ndarray
-    #: Of the control on a lane's own share, since a full lane fluctuates more, too.
+    #: Of the control on a state's own share, since a full one fluctuates more, too.
     share: np.ndarray
 
 
-class Velocities(NamedTuple):
+class Parts(NamedTuple):
+    """Each lane's, or each state's."""
+
     slowdown: Estimate
-    lane_slowdown: Estimate
-    lane_share: Estimate
-    gain: float  # by which the control cut the slow-down's error
+    share: Estimate
 
 
 def _plain(run: Run) -> Integrals:
@@ -61,7 +62,7 @@ def _controls(run: Run) -> Integrals:
     samples, time = run.control.samples[..., None], run.time[..., None]
     share = run.control.share
     if not road.informed:  # the control would then give just the known shares
-        share = samples * (roads.uniform_flow(model).shares @ road.weights)
+        share = samples * roads.uniform_flow(model).shares
     return Integrals(
         _as_integrals(run.control.deficit, samples, time) - plain.deficit,
         _as_integrals(share, samples, time) - plain.share,
@@ -83,11 +84,11 @@ def control_weights(run: Run) -> ControlWeights | None:
     sharpened = plain.deficit + theory * controls.deficit
     share = control_fit.weights(sharpened, [controls.share], run.time, first=0.0)
     weights = ControlWeights(theory, share[..., 0])
-    harms = control_fit.is_clearly_better(_slowdown(run, None), than=_slowdown(run, weights))
+    harms = control_fit.is_clearly_better(slowdown(run, None), than=slowdown(run, weights))
     return None if harms else weights
 
 
-def _slowdown(run: Run, weights: ControlWeights | None) -> Estimate:
+def slowdown(run: Run, weights: ControlWeights | None) -> Estimate:
     return statistics.estimate(integrals(run, weights).deficit.sum(-1), run.time)
 
 
@@ -105,57 +106,64 @@ def integrals(run: Run, weights: ControlWeights | None) -> Integrals:
     )
 
 
-def estimate(run: Run, weights: ControlWeights | None) -> Velocities:
-    plain = _plain(run)
-    plain_slowdown = _slowdown(run, None)
-    plain_lanes = _plain_lane_slowdown(run)
-    plain_share = statistics.estimate(plain.share, run.time)
-    if weights is None:
-        return Velocities(plain_slowdown, plain_lanes, plain_share, 1.0)
+def control_gain(run: Run, weights: ControlWeights | None) -> float:
+    """The factor by which the control cut the slow-down's error."""
+    plain, controlled = slowdown(run, None).error, slowdown(run, weights).error
+    return float(plain / controlled) if 0 < controlled < np.inf else 1.0
 
-    controlled = integrals(run, weights)
-    slowdown = _slowdown(run, weights)
-    lanes = statistics.estimate(controlled.deficit, controlled.share)
-    share = statistics.estimate(controlled.share, run.time)
-    sound = (lanes.error >= 0) & (lanes.error < _CONTROL_FAILED * plain_lanes.error)
-    sound &= (share.mean > 0) & ~seldom_entered(run)
-    lanes = Estimate(*np.where(sound, lanes, plain_lanes))
-    share = Estimate(*np.where(sound & roads.of(run.plan.model).informed, share, plain_share))
-    measurable = 0 < slowdown.error < np.inf
-    return Velocities(
-        slowdown, lanes, share, float(plain_slowdown.error / slowdown.error) if measurable else 1.0
+
+def of_parts(run: Run, weights: ControlWeights | None, members: np.ndarray) -> Parts:
+    """`members[state, part]` is how much of a vehicle in that state counts in that part."""
+    plain = Parts(
+        _plain_slowdowns(run, members), statistics.estimate(_plain(run).share @ members, run.time)
+    )
+    if weights is None:
+        return plain
+    deficit, share = (each @ members for each in integrals(run, weights))
+    sharp = Parts(statistics.estimate(deficit, share), statistics.estimate(share, run.time))
+    sound = (sharp.share.mean > 0) & ~seldom_entered(run, members)
+    sound &= sharp.slowdown.error < _CONTROL_FAILED * plain.slowdown.error
+    # A blind road's shares are known, so the plain ones are given, as a check.
+    share_is_sound = sound & roads.of(run.plan.model).informed
+    return Parts(
+        Estimate(*np.where(sound, sharp.slowdown, plain.slowdown)),
+        Estimate(*np.where(share_is_sound, sharp.share, plain.share)),
     )
 
 
-def _plain_lane_slowdown(run: Run) -> Estimate:
+def _plain_slowdowns(run: Run, members: np.ndarray) -> Estimate:
     """On the paper's road a lane is slow mainly while it happens to be full.
 
     Its mean count is known to be N/L, so that part of the noise can be regressed out, unless the
     lanes have not had time to level.
     """
     plan, model, road = run.plan, run.plan.model, roads.of(run.plan.model)
+    deficit, vehicle_time = run.deficit @ members, run.vehicle_time @ members
     level = not plan.start.arrays or plan.start.settled
     level = level or plan.schedule.burn_in >= continuation.MIXED * timing.memory(model)
-    if not (road.plain and road.mixes and level) or seldom_entered(run).any():
-        return statistics.estimate(run.deficit, run.vehicle_time)
+    if not (road.plain and road.mixes and level) or seldom_entered(run, members).any():
+        return statistics.estimate(deficit, vehicle_time)
 
     expected = run.time * (model.vehicles / model.lanes)
-    excess = run.vehicle_time - expected[..., None]
+    excess = vehicle_time - expected[..., None]
     batches = (plan.replicas, statistics.batches_per_replica(plan.replicas), -1, model.lanes)
-    fullness, slowness = excess.reshape(batches).sum(2), run.deficit.reshape(batches).sum(2)
+    fullness, slowness = excess.reshape(batches).sum(2), deficit.reshape(batches).sum(2)
     # One slope for all lanes keeps the road's slow-down the mean of theirs.
     spread = (fullness**2).sum()
     slope = (fullness * slowness).sum() / spread if spread > 1e-18 * (expected**2).sum() else 0.0
-    return statistics.estimate(run.deficit - slope * excess, expected)
+    return statistics.estimate(deficit - slope * excess, expected)
 
 
-def one_visit(run: Run) -> float:
-    """What one vehicle's stay adds to a lane's mean share, at most; 0 if nobody moves."""
-    model = run.plan.model
-    return min(timing.memory(model) / run.time.sum(), 1) / model.vehicles
+def one_visit(run: Run, members: np.ndarray) -> np.ndarray:
+    """What one vehicle's stay adds to each part's mean share; 0 if nobody comes or goes."""
+    model, road = run.plan.model, roads.of(run.plan.model)
+    leaving = -np.diag(road.generator(roads.uniform_flow(model).g))
+    stay = np.divide(1, leaving, out=np.zeros(road.states), where=road.occupied & (leaving > 0))
+    stay = np.minimum(stay, min(timing.memory(model), run.time.sum()))
+    return (stay[:, None] * members).max(0) / (run.time.sum() * model.vehicles)
 
 
-def seldom_entered(run: Run) -> np.ndarray:
-    """For each lane, whether it held vehicles for less time than a few visits take."""
-    share = _plain(run).share.sum((0, 1)) / run.time.sum()
-    return share < _FEWEST_VISITS * one_visit(run)
+def seldom_entered(run: Run, members: np.ndarray) -> np.ndarray:
+    """For each part, whether it held vehicles for less time than a few visits take."""
+    share = _plain(run).share.sum((0, 1)) @ members / run.time.sum()
+    return share < _FEWEST_VISITS * one_visit(run, members)

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from .. import linear
 from ..model import Model, road
 from ..results import reading, scatter, selection, units
 from . import overlay, style
@@ -172,7 +173,7 @@ def _speed_guides(ax: Axes, result: xr.Dataset, run: xr.Dataset, model: Model) -
     states = np.flatnonzero(in_lane)
     weights = in_lane[states] / in_lane.sum()
     theory = overlay.theory_for(result, modes=0)
-    if theory and (widths := size * scatter.deviations(model)[states]).all():
+    if theory and (widths := size * linear.speed_scatter(model)[states]).all():
         offsets = flow.speeds[states] - weights @ flow.speeds[states]
         means = float(theory.lane_velocity.sel(lane=lane)) + size * offsets
         v = _within_bins(run, "speed")

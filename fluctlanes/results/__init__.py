@@ -5,13 +5,11 @@ from .building import (
     Variables,
     dataset,
     labelled,
-    predicted_velocities,
     quietly,
-    velocities,
-    velocity_errors,
 )
 from .grids import default_modes, reported_modes
 from .inputs import in_model_units
+from .mean_velocities import predicted_velocities, velocities, velocities_of
 from .texts import record
 
 #: The relative error of the theory that `validate` counts as holding, unless it is told another.
@@ -34,5 +32,5 @@ __all__ = [
     "reported_modes",
     "require",
     "velocities",
-    "velocity_errors",
+    "velocities_of",
 ]

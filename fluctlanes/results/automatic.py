@@ -176,7 +176,7 @@ def _bins_in_a_headway(model: Model) -> float:
 def _deviations(model: Model) -> np.ndarray:
     """Of each state's speed. Unstable flow has no theory, and may scatter as if at random."""
     if linear.has_theory(model):
-        return scatter.deviations(model)
+        return linear.speed_scatter(model)
     return scatter.random_deviations(model)
 
 

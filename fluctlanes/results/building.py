@@ -44,50 +44,6 @@ def labelled(
     }
 
 
-def velocities(
-    model: Model,
-    lane_slowdown: np.ndarray,
-    slowdown: Any = None,
-    leading: tuple[str, ...] = (),
-    share: np.ndarray | None = None,
-) -> Variables:
-    """The velocity variables. The road's slow-down is by default the mean over its vehicles."""
-    if share is None:
-        share = np.full(lane_slowdown.shape, 1 / model.lanes)
-    if slowdown is None:
-        slowdown = (share * lane_slowdown).sum(-1)
-    star = linear.equispaced_velocity(model)
-    return {
-        "velocity": (leading, star - slowdown),
-        "slowdown": (leading, slowdown),
-        "uniform_slowdown": linear.uniform_slowdown(model),
-        "lane_velocity": ((*leading, "lane"), star - lane_slowdown),
-        "lane_slowdown": ((*leading, "lane"), lane_slowdown),
-        "lane_share": ((*leading, "lane"), share),
-    }
-
-
-def predicted_velocities(
-    model: Model, means: linear.means.Means, leading: tuple[str, ...] = ()
-) -> Variables:
-    return velocities(
-        model, means.lag / means.share, means.lag.sum(-1), leading, means.share.copy()
-    )
-
-
-def velocity_errors(
-    lane_stderr: np.ndarray, stderr: Any, share_stderr: np.ndarray | None = None
-) -> Variables:
-    return {
-        "lane_share_stderr": (
-            "lane",
-            np.zeros(lane_stderr.shape) if share_stderr is None else share_stderr,
-        ),
-        **dict.fromkeys(("velocity_stderr", "slowdown_stderr"), ((), stderr)),
-        **dict.fromkeys(("lane_velocity_stderr", "lane_slowdown_stderr"), ("lane", lane_stderr)),
-    }
-
-
 def dataset(
     solver: str,
     model: Model,
@@ -110,7 +66,11 @@ def dataset(
             [dims] if isinstance(dims, str) else dims, np.shape(values), strict=True
         )
     }
-    counted = {dim: np.arange(sizes[dim]) for dim in (*COUNTED, "k") if dim in sizes}
+    counted: dict[str, Any] = {
+        dim: np.arange(sizes[dim]) for dim in (*COUNTED, "k") if dim in sizes
+    }
+    if "state" in sizes:
+        counted["state_name"] = ("state", list(road.of(model).names))
     result = xr.Dataset({"equispaced_velocity": star, **variables}, {**counted, **(coords or {})})
     for name, variable in result.variables.items():
         quantity = str(name).removesuffix("_stderr")
@@ -118,7 +78,9 @@ def dataset(
             prefix = "" if quantity == name else "standard error of: "
             variable.attrs["long_name"] = prefix + VARIABLES[quantity].meaning
 
-    notes = list(notes)
+    notes = [*notes, *_rounded_shares(model)]
+    if "state_velocity" in variables:
+        left_out = [*left_out, *_empty_states(model)]
     names = [name for name in ("equispaced_velocity", "lane_velocity") if name in result]
     slowest = min(np.fmin.reduce(result[name].values, axis=None, initial=1.0) for name in names)
     if slowest < 0:
@@ -145,6 +107,38 @@ def dataset(
         for note in notes:
             warnings.warn(texts.written(note, scales_of(model)), AccuracyWarning, stacklevel=3)
     return result
+
+
+def _rounded_shares(model: Model) -> list[str]:
+    arrays = road.of(model)
+    rounded = arrays.class_counts / model.vehicles
+    notes: list[str] = []
+    for name, state in model.road.states.items() if rounded.size > 1 else ():
+        number = arrays.vehicle_class[arrays.names.index(name)]
+        wanted = arrays.declared_shares[number]
+        if "share" in state and not np.isclose(rounded[number], wanted, rtol=1e-8, atol=0):
+            notes.append(
+                Message(
+                    "Rounding {exact:.6g} vehicles to {count} moves the share of the class of "
+                    "state {name} from {wanted:.6g} to {rounded:.6g}.",
+                    kind="rounded_share",
+                    exact=wanted * model.vehicles,
+                    count=arrays.class_counts[number],
+                    name=repr(name),
+                    wanted=wanted,
+                    rounded=rounded[number],
+                )
+            )
+    return notes
+
+
+def _empty_states(model: Model) -> list[str]:
+    arrays = road.of(model)
+    places = [f"state {arrays.names[a]!r}" for a in np.flatnonzero(~arrays.occupied)]
+    places += [f"lane {lane}" for lane in np.flatnonzero(arrays.occupied @ arrays.weights == 0)]
+    if not places:
+        return []
+    return [f"Nobody is in {', '.join(places)} here, so the velocity there is left out (NaN)."]
 
 
 @contextlib.contextmanager

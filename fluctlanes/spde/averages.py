@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import linear
-from ..linear import means
+from ..linear import response
 from ..model import Model, road
 from .equations import Equations
 from .observers import Moments
@@ -21,7 +21,7 @@ _HELD = 2**20  # matrix entries worked on at once
 
 
 class Sums(NamedTuple):
-    means: np.ndarray  # (..., 2 × lane): the lags, then the shares; of the resolved modes only
+    means: np.ndarray  # (..., 2 × state): the lags, then the shares; of the resolved modes only
     covariance: np.ndarray  # (..., lane, lane, k): its real plus its imaginary part
 
 
@@ -57,17 +57,19 @@ def groups(moments: Moments) -> list[slice]:
 def plain(equations: Equations, moments: Moments, known_shares: bool = False) -> Sums:
     """The time averages. With `known_shares`, the sampled d_0 gives way to its mean of zero."""
     model, k = equations.model, np.arange(equations.modes + 1)
-    table, described = means.weights(model), road.of(model)
+    table, described = response.of(model), road.of(model)
     values = moments.time[..., None] * table.uniform
     if not known_shares:
         values += moments.mean @ table.direct.T
     if equations.linear and equations.noise and described.informed:
         # The shares' shift is of second order, so linear equations hold it only in the covariance.
         for rows in groups(moments):
-            values[rows] += means.resolved(model, scale(model) * unpacked(moments.covariance[rows]))
+            values[rows] += response.resolved(
+                model, scale(model) * unpacked(moments.covariance[rows])
+            )
     else:
         kernel = linear.coefficients(model, k) * np.where(k, 2, 1)
         real, imag = parts(moments.covariance @ np.column_stack([kernel.real, kernel.imag]))
         crowding = (real[..., 0] + imag[..., 1]) * described.slowing
-        values[..., : model.lanes] += crowding.sum(-1) @ described.weights
+        values[..., : described.states] += crowding.sum(-1)
     return Sums(values, in_lanes(model, moments.covariance))

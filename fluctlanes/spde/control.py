@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import linear
-from ..linear import lyapunov, means
+from ..linear import lyapunov, response
 from ..model import Model, road
 from . import averages
 from .averages import Sums
@@ -42,7 +42,7 @@ def controls(equations: Equations, moments: Moments, theory: Model | None = None
     """𝓛 is that of the equations; G may be built from any `theory`."""
     model, theory, drift = equations.model, theory or equations.model, equations.drift()
     moving = moments.mean @ drift[0].real.T + moments.force  # 𝓛 d_0
-    shares = moving @ means.weights(theory).linear.T
+    shares = moving @ response.of(theory).linear.T
     source = _source(model, moments, moving @ _variance_control(theory).T)
     shape = (*moments.time.shape, model.lanes, model.lanes, len(drift))
     waves = [Sums(0 * shares, np.zeros(shape)) for _ in range(1 if road.of(theory).plain else 2)]
@@ -51,7 +51,7 @@ def controls(equations: Equations, moments: Moments, theory: Model | None = None
         rates = turning + lyapunov.adjoint(turning) + averages.unpacked(moments.forced[rows])
         changes = _relaxed(theory, rates + source[rows, :, None])
         for sums, change in zip(waves, changes, strict=True):
-            sums.means[rows] = means.resolved(theory, averages.scale(model) * change)
+            sums.means[rows] = response.resolved(theory, averages.scale(model) * change)
             packed = np.moveaxis(change.real + change.imag, -3, -1)
             sums.covariance[rows] = averages.in_lanes(model, packed)
     return Controls(shares, waves)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import linear, results
 from ..ensemble import control_fit, sizing, statistics
-from ..linear import comb, means
+from ..linear import comb, means, response
 from ..model import road
 from . import averages, control, correlations
 from .averages import Sums
@@ -36,7 +36,7 @@ def estimates(run: Run) -> Estimates:
     variables = correlations.variables(run, chosen.covariance, notes)
     if not equations.comb:
         variables |= _velocities(run, chosen.means + tail * time[..., None], notes)
-        variables["slowdown_tail"] = tail[: model.lanes].sum()
+        variables["slowdown_tail"] = tail[: road.of(model).states].sum()
 
     headline = statistics.estimate(_headline(equations, chosen, time), time)
     noise = sizing.noise_in(model, plan.schedule.dt, headline, time.sum(), gain)
@@ -66,14 +66,14 @@ def _best(run: Run) -> tuple[Sums, np.ndarray | None, float]:
 
     There is one choice for all lanes' means, and one for each k, so that sums over lanes stay true.
     """
-    plain, time, lanes = _plain(run), run.moments.time, run.plan.equations.model.lanes
+    plain, time, states = _plain(run), run.moments.time, road.of(run.plan.equations.model).states
     if not run.plan.control:
         return plain, None, 1.0
     found = control.controls(run.plan.equations, run.moments)
     base = averages.plain(run.plan.equations, run.moments).means
 
     def lag(sums: np.ndarray) -> np.ndarray:
-        return sums[..., :lanes].sum(-1)
+        return sums[..., :states].sum(-1)
 
     def power(sums: np.ndarray) -> np.ndarray:
         return np.trace(sums, 0, 2, 3)
@@ -112,18 +112,20 @@ def _tail(equations: Equations) -> tuple[np.ndarray, list[str]]:
     """Each lane's lag and share from |k| > M, by the linear theory."""
     model, modes = equations.model, equations.modes
     if equations.comb or not equations.noisy:
-        return np.zeros(2 * model.lanes), []
+        return response.own_size(model), []
     if not linear.has_theory(model):
-        return np.zeros(2 * model.lanes), [
+        return response.own_size(model), [
             "The linear theory has no stationary state here (theory.predict says why), so it "
             f"supplies no tail: the result counts only modes up to {modes}."
         ]
     whole = means.stationary(model)
     if road.of(model).plain:
         resolved = linear.spectrum(model, modes) @ linear.slowdown_weights(model, modes)
-        return np.r_[whole.lag - resolved / model.lanes, np.zeros(model.lanes)], list(whole.notes)
-    resolved = means.resolved(model, linear.covariance(model, np.arange(modes + 1)))
-    tail = np.r_[whole.lag, whole.share] - means.weights(model).uniform - resolved
+        return np.r_[whole.deficit - resolved / model.lanes, np.zeros(model.lanes)], list(
+            whole.notes
+        )
+    resolved = response.resolved(model, linear.covariance(model, np.arange(modes + 1)))
+    tail = np.r_[whole.deficit, whole.share] - response.of(model).uniform - resolved
     return tail, [*linear.cautions(model), *whole.notes]
 
 
@@ -140,22 +142,24 @@ def _occupied(share: np.ndarray, notes: list[str], error: np.ndarray | float = 0
 
 def _velocities(run: Run, sums: np.ndarray, notes: list[str]) -> results.Variables:
     model, time = run.plan.equations.model, run.moments.time
-    lags, shares = np.split(sums, 2, -1)
-    slowdown, error = statistics.estimate(lags.sum(-1), time)
-    share, share_error = statistics.estimate(shares, time)
-    share_error += averages.ROUNDING * np.abs(share) * run.plan.control
-    occupied = _occupied(share, notes, share_error)
-    lane_slowdown = statistics.estimate(lags, time).mean / occupied
-    lane_error = statistics.estimate(lags - lane_slowdown * shares, time).error / occupied
-    return results.velocities(
-        model, lane_slowdown, slowdown, share=share
-    ) | results.velocity_errors(lane_error, error, share_error)
+    deficits, shares = np.split(sums, 2, -1)
+    variables = results.velocities(model, *statistics.estimate(deficits.sum(-1), time))
+    for part, members in (("lane", road.of(model).weights), ("state", np.eye(shares.shape[-1]))):
+        share, share_error = statistics.estimate(shares @ members, time)
+        share_error += averages.ROUNDING * np.abs(share) * run.plan.control
+        occupied = _occupied(share, notes if part == "lane" else [], share_error)
+        slowdown = statistics.estimate(deficits @ members, time).mean / occupied
+        residuals = deficits @ members - slowdown * (shares @ members)
+        error = statistics.estimate(residuals, time).error / occupied
+        variables |= results.velocities_of(part, model, slowdown, share, error, share_error)
+    return variables
 
 
 def _mean_field(run: Run) -> Estimates:
     """A smooth density slows itself, so its lag is behind uniform flow's speed, and not V*."""
     model, notes = run.plan.equations.model, list[str]()
     lag, share = np.split(_plain(run).means.sum((0, 1)) / run.moments.time.sum(), 2)
+    lag, share = lag @ road.of(model).weights, share @ road.of(model).weights
     speed = 1 - model.beta / (2 * np.pi * model.lanes)
     variables = {
         "velocity": speed - lag.sum(),
@@ -171,8 +175,9 @@ def _headline(equations: Equations, sums: Sums, time: np.ndarray) -> np.ndarray:
     lanes = equations.model.lanes
     if equations.comb:
         return np.trace(sums.covariance, 0, 2, 3).mean(-1) / lanes
-    tail = _tail(equations)[0] if equations.noise else np.zeros(lanes)
-    return sums.means[..., :lanes].sum(-1) + tail[:lanes].sum() * time
+    tail = _tail(equations)[0] if equations.noise else np.zeros(1)
+    states = road.of(equations.model).states
+    return sums.means[..., :states].sum(-1) + tail[:states].sum() * time
 
 
 def changes(run: Run, twins: dict[str, Run], weights: np.ndarray | None) -> results.Variables:

@@ -19,9 +19,9 @@ from pathlib import Path
 
 import xarray as xr
 
+from .. import checks
 from ..ensemble import seeds
 from ..errors import FluctlanesError, InputError
-from ..model import keywords
 from ..results import storage
 from ..version import VERSION
 from .points import Point
@@ -33,7 +33,7 @@ def _hash(content: bytes) -> str:
 
 class Store:
     def __init__(self, folder: storage.PathLike) -> None:
-        self.folder = storage.as_path(folder)
+        self.folder = checks.as_path(folder)
         if os.path.exists(self.folder) and not os.path.isdir(self.folder):
             raise InputError(f"store is {self.folder}, which is a file. Give a folder.")
         storage.check_writable(self.folder / "seed")
@@ -116,7 +116,7 @@ def _create(path: Path, content: bytes) -> None:
 
 
 def _key(point: Point) -> str:
-    identity = [VERSION, point.solver, keywords(point.model), point.seed, point.settings]
+    identity = [VERSION, point.solver, repr(point.model), point.seed, point.settings]
     return _hash(json.dumps(identity, sort_keys=True).encode())
 
 

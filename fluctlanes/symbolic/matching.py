@@ -11,7 +11,7 @@ import sympy as sp
 
 from ..checks import brief
 from ..errors import AccuracyWarning, InputError
-from ..model import RULES, Model, road, rules
+from ..model import RULES, Model, departures, road, rules
 from ..model.kernels import kernel_text, shape_of
 from . import symbols
 from .origins import Origins
@@ -58,7 +58,7 @@ def _require_parameters(
         if not (is_assumed or entries.has(symbols.PARAMETERS[name])):
             derived = _shown(settings[0]) if settings else "0"
             raise InputError(
-                f"model has {road.departures(model)}, but expression does not hold {name}, so it "
+                f"model has {departures(model)}, but expression does not hold {name}, so it "
                 "may be for another road.",
                 "theory.predict solves this one. For the expression's own value, pass "
                 f"model.replace({name}={derived}).",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -10,9 +11,13 @@ from sympy.polys.matrices import DomainMatrix
 from .. import checks
 from ..errors import InputError
 from ..model import RULES, Model, road
+from ..model.kernels import expression
+from ..model.road import builtin
+from ..model.road.declaration import parts_of
+from ..model.road.parts import Move, Parts, State
 from . import display, inputs, origins
 from .jumps import drift_and_noise
-from .kernels import fourier_coefficient, read_shape
+from .kernels import SYMPY, fourier_coefficient, read_shape
 from .symbols import beta, k, rate
 
 MAX_LANES = 8  # the shares' formulas grow quickly
@@ -106,14 +111,15 @@ def linearise(lanes: int, rules: dict[str, Any], mode: sp.Expr, area: sp.Expr) -
     """The system for a kernel whose Fourier coefficients at k and at 0 are `mode` and `area`."""
     states, moves = described(lanes, rules)
     density, felt = (sp.Matrix([sp.Dummy() for _ in states]) for _ in range(2))  # 2πφ and K⋆φ
-    changes, noise = _changes(moves, density, felt)
     speeds = sp.Matrix([state.free_speed for state in states]) - slowing(states) * felt
+    changes, noise = _changes(moves, density, speeds)
     # A wave exp(ikx) turns the flow's −∂/∂x into −ik.
     whole = changes - sp.I * k * density.multiply_elementwise(speeds)
     drift = whole.jacobian(density) + mode * whole.jacobian(felt)
 
     shares = _blind_shares(moves, len(states))
-    if any(sp.cancel(_gain(move, area * shares)) != 0 for move in moves):
+    blind_speeds = speeds.xreplace(dict(zip(felt, area * shares, strict=True)))
+    if any(sp.cancel(_gain(move, blind_speeds)) != 0 for move in moves):
         shares = sp.Matrix([Share(a, len(states)) for a in range(len(states))])
     uniform = dict(zip([*density, *felt], [*shares, *(area * shares)], strict=True))
 
@@ -131,19 +137,27 @@ def linearise(lanes: int, rules: dict[str, Any], mode: sp.Expr, area: sp.Expr) -
     )
 
 
-def described(lanes: int, rules: dict[str, Any]) -> tuple[list[road.State], list[road.Move]]:
-    """The road in exact numbers: the description's own defaults would bring in floats."""
-    return road.describe(lanes, rate, **{name: rules.get(name, sp.S.Zero) for name in RULES})
+def described(lanes: int, rules: dict[str, Any]) -> Parts:
+    """The built-in road in exact numbers and symbols."""
+    values = {"rate": rate} | {name: rules.get(name, sp.S.Zero) for name in RULES}
+    table = {**SYMPY, "name": values.__getitem__}
+
+    def value_of(number: float | str, key: str, where: str) -> sp.Expr:
+        if isinstance(number, str):
+            return expression.fold(expression.formula(number), None, table)
+        return inputs.exact(sp.S(number))
+
+    return parts_of(builtin.road(lanes, values["change_time"] != 0)).evaluated(value_of)
 
 
-def slowing(states: list[road.State]) -> sp.Matrix:
-    """w[a, b]: the share of state a's lanes in which a vehicle in state b is in its way."""
+def slowing(states: Sequence[State]) -> sp.Matrix:
+    """w[a, b]: b's size, times the share of state a's lanes in which it is in the way."""
     return sp.Matrix(
-        [[sp.S(len({*a.lanes} & {*b.lanes})) / len(a.lanes) for b in states] for a in states]
+        [[b.size * len({*a.lanes} & {*b.lanes}) / len(a.lanes) for b in states] for a in states]
     )
 
 
-def generator(moves: list[road.Move], size: int) -> sp.Matrix:
+def generator(moves: Sequence[Move], size: int) -> sp.Matrix:
     """Q, with dp/dt = Q p, if no move is favoured."""
     flows = sp.zeros(size)
     for move in moves:
@@ -152,16 +166,16 @@ def generator(moves: list[road.Move], size: int) -> sp.Matrix:
     return flows
 
 
-def _gain(move: road.Move, felt: sp.Matrix) -> sp.Expr:
-    return move.free_speed_gain - sp.Matrix(move.sensing).dot(felt)
+def _gain(move: Move, speeds: sp.Matrix) -> sp.Expr:
+    return sp.expand(move.incentive * (speeds[move.aim] - speeds[move.source]))
 
 
-def _changes(moves: list[road.Move], density: sp.Matrix, felt: sp.Matrix) -> tuple[sp.Matrix, ...]:
+def _changes(moves: Sequence[Move], density: sp.Matrix, speeds: sp.Matrix) -> tuple[sp.Matrix, ...]:
     """The drift and noise of the moves at one point of the ring."""
     unit = sp.eye(len(density))
     jumps = [
         (
-            move.rate * density[move.source] * road.willingness(_gain(move, felt), sp.exp),
+            move.rate * density[move.source] * road.willingness(_gain(move, speeds), sp.exp),
             unit[:, move.target] - unit[:, move.source],
         )
         for move in moves
@@ -169,7 +183,7 @@ def _changes(moves: list[road.Move], density: sp.Matrix, felt: sp.Matrix) -> tup
     return drift_and_noise(jumps or [(0, unit[:, 0])])
 
 
-def _blind_shares(moves: list[road.Move], size: int) -> sp.Matrix:
+def _blind_shares(moves: Sequence[Move], size: int) -> sp.Matrix:
     """The stationary shares if no move is favoured."""
     shares = DomainMatrix.from_Matrix(generator(moves, size)).to_field().nullspace().to_Matrix().T
     return (shares / sum(shares)).applyfunc(sp.factor)

@@ -15,7 +15,17 @@ from ..results.variables import MEASURED
 
 Z95 = 1.96
 # These are there even if no method gave them.
-_ALWAYS = ("velocity", "slowdown", "lane_velocity", "lane_slowdown", "lane_share", "spectrum")
+_ALWAYS = (
+    *(
+        "velocity",
+        "slowdown",
+        "fluctuation_slowdown",
+        "lane_velocity",
+        "lane_slowdown",
+        "lane_share",
+    ),
+    "spectrum",
+)
 _ZERO_IF_ABSENT = ("clipped_share", "step_error", "slowdown_tail")
 
 
@@ -29,7 +39,7 @@ def stack(
     """Each quantity along `method`: NaN where a method gave none, and error 0 where it is exact."""
     runs = {m: run.isel(k=slice(modes + 1), missing_dims="ignore") for m, run in runs.items()}
     sizes = {dim: size for run in runs.values() for dim, size in run.sizes.items()}
-    sizes |= {"lane": model.lanes, "k": modes + 1}
+    sizes |= {"lane": model.lanes, "state": road.of(model).states, "k": modes + 1}
     given = {*_ALWAYS, *_ZERO_IF_ABSENT, *(name for run in runs.values() for name in run)}
     found = {name: row.dims for name, row in MEASURED.items() if name in given}
     variables: Variables = {"uniform_slowdown": linear.uniform_slowdown(model)}
@@ -76,7 +86,7 @@ def verdict(error: float, stderr: float, tolerance: float) -> str:
 
 def judge(stacked: Variables, methods: Sequence[str], tolerance: float) -> Variables:
     """The theory's errors. Uniform flow's part of the slow-down is common to all, and left out."""
-    fluctuating = stacked["slowdown"][1] - stacked["uniform_slowdown"]
+    fluctuating = stacked["fluctuation_slowdown"][1]
     slowdowns = np.stack([fluctuating, stacked["slowdown_stderr"][1]], 1)
     # Lanes are correlated, so the mean of their errors is the safe error of their mean.
     spectra = np.stack([stacked["spectrum"][1], stacked["spectrum_stderr"][1]], 1).mean(2)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import checks, linear, results
+from .. import checks, linear, messages, results, theory
 from ..ensemble import seeds, threads
 from ..errors import InputError
 from ..model import Model, check_model
@@ -136,12 +136,13 @@ def validate(
         variables |= waves.measure(model, chosen, runs, compared)
     variables["status"] = ("method", [status[method] for method in chosen])
     coords = {"method": chosen, "level": ("method", chosen), **request.coordinates()}
-    result = results.dataset("validate", model, options, variables, coords, notes, not unfinished)
+    if "theory" in runs:
+        left_out += theory.limits.left_out(model)
+    result = results.dataset(
+        "validate", model, options, variables, coords, notes, not unfinished, left_out
+    )
     result.attrs["runs"] = json.dumps({name: results.options_of(run) for name, run in runs.items()})
-    left_out += [run.attrs["left_out"] for run in runs.values() if "left_out" in run.attrs]
-    if left_out:
-        result.attrs["left_out"] = " ".join(dict.fromkeys(left_out))
-    result.attrs["summary"] = words.summary(result, tolerance)
+    words.summary(result, tolerance)
     return result
 
 
@@ -167,8 +168,7 @@ def _chosen(model: Model, methods: Iterable[str] | None) -> tuple[list[str], lis
         try:
             linear.comb.teeth(model)
         except InputError as error:
-            reason = str(error).removesuffix(" Leave them out.")
-            return list(METHODS[:-1]), [f"{METHODS[-1]} is left out. {reason}"]
+            return list(METHODS[:-1]), [messages.join(f"{METHODS[-1]} is left out.", error.problem)]
         return list(METHODS), []
     if not isinstance(methods, Iterable):
         raise InputError(f"methods is {checks.brief(methods)}, but must be a list of names.")

@@ -19,6 +19,8 @@ from . import forecast, sizing
 METHODS = ("theory", "moments", "linear_sde", "nonlinear_sde", "particles", "correlated_moments")
 # What the verdict needs comes early, so that Ctrl-C keeps it, and too large a job is soon refused.
 _RUN_ORDER = ("theory", "moments", "particles", "correlated_moments", "linear_sde", "nonlinear_sde")
+# Kinds of warning that `results.dataset` gives once, for all methods
+_OF_THE_MODEL = ("backwards", "rounded_share")
 
 
 class Solved(NamedTuple):
@@ -36,8 +38,9 @@ def solve(model: Model, modes: int, options: dict[str, Any], running: dict[str, 
     waiting: dict[str, forecast.Waiting] = {}
 
     def keep(method: str, run: xr.Dataset, more: list[str]) -> None:
-        # `results.dataset` says once, for all methods, that traffic runs backwards.
-        own = [note for note in results.notes_of(run) if messages.kind_of(note) != "backwards"]
+        own = [
+            note for note in results.notes_of(run) if messages.kind_of(note) not in _OF_THE_MODEL
+        ]
         runs[method], notes[method] = (
             run,
             [messages.join(f"{method}:", note) for note in own + more],
@@ -60,8 +63,8 @@ def solve(model: Model, modes: int, options: dict[str, Any], running: dict[str, 
                     ),
                     "Use fewer vehicles, modes or lags, a higher rate, or a larger precision.",
                 ) from None
-            status[method] = f"failed: {error}"
-            notes[method] = [f"{method} {status[method]}"]
+            status[method] = messages.join("failed:", error.message)
+            notes[method] = [messages.join(method, status[method])]
 
     with contextlib.suppress(KeyboardInterrupt):
         for method in order:

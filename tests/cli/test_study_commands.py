@@ -138,7 +138,7 @@ def test_csv_holds_every_number_once_and_no_padding():
             assert float(row["stderr"]) == result[f"{name}_stderr"].sel(place)
         places.add((name, *place.values()))
     spectra, covariances = 2 * 4 + 3 * 3, 2 * 2 * 4 + 3 * 3 * 3
-    assert len(places) == len(table) == 2 * 4 + 3 * (2 + 3) + spectra + 2 * covariances
+    assert len(places) == len(table) == 2 * 5 + 3 * (2 + 3) + spectra + 2 * covariances
 
 
 def test_csv_names_the_swept_options_and_the_edges_of_bins():

@@ -189,7 +189,7 @@ def test_positions_and_lanes_are_paired_by_label():
         np.testing.assert_array_equal(more.initial_lane, lane)
     with pytest.raises(fl.InputError, match="different vehicles or replicas"):
         simulate(MODEL, initial=(x[:2], lane[1:]))
-    with pytest.raises(fl.InputError, match="own units"):
+    with pytest.raises(fl.InputError, match="the model's units"):
         simulate(MODEL, initial=(x.assign_attrs(units="m"), lane))
 
 

@@ -149,10 +149,12 @@ def test_the_mixing_time_survives_a_very_brief_state():
     assert linear.mixing_time(fl.Model(change_time=1e-20)) == pytest.approx(0.5)
 
 
-def test_a_rule_known_only_to_the_road_reaches_the_theory_and_the_particles(monkeypatch):
+@unwarned
+def test_herding_leaves_uniform_flow_without_one_steady_state():
     """Drivers who seek the slower lane all end in one lane or the other."""
-    monkeypatch.setattr(road, "rules", lambda model: {"incentive": -model.incentive})
-    model = fl.Model(20, beta=2, m=3, incentive=31.4159)  # which no cache holds from another test
+    usual = fl.Model().road
+    herding = fl.Road(usual.states, [move | {"incentive": -30} for move in usual.moves])
+    model = fl.Model(20, beta=2, m=3, road=herding)
     with pytest.raises(fl.UnstableError, match="not unique"):
         fl.theory.predict(model)
     run = fl.particles.simulate(model, duration=60, burn_in=20, replicas=16, seed=1)

@@ -33,7 +33,7 @@ MAX_DEPTH = 40
 MAX_POWER = 1e4  # product of the exponents of nested powers
 MAX_NUMBER = 1e100
 
-Tree = tuple[Any, ...]  # (operation, *operands); a number is ("number", value)
+Tree = tuple[Any, ...]  # (operation, *operands); but ("number", value) and ("name", a parameter)
 Table = Mapping[str, Callable[..., Any]]
 
 
@@ -87,6 +87,8 @@ _CONDITIONS = {*_COMPARISONS.values(), "and", "or", "not", "true"}
 _ALIASES = {"piecewise": "Piecewise", "ln": "log"}
 _NAMES = {"s": "s", "pi": "pi", "e": "E"}
 _CALLS = [*_FUNCTIONS, "min", "max", "Piecewise"]
+_LEAVES = ("number", "name")
+_TYPICAL = np.float64(0.7)  # any value of order 1, at which to judge the size of an exponent
 _ZERO: Tree = ("number", 0)
 
 
@@ -169,7 +171,7 @@ def fold(tree: Tree, s: Any, table: Table = NUMPY) -> Any:
     name, *operands = tree
     if name == "s":
         return s
-    if name == "number":
+    if name in _LEAVES:
         return table[name](*operands)
     return table[name](*(fold(operand, s, table) for operand in operands))
 
@@ -183,7 +185,7 @@ def _switch(tree: Tree) -> list[Tree]:
 
 def parts(tree: Tree) -> list[Tree]:
     """The expression and those inside it, innermost first; a comparison is also a difference."""
-    if len(tree) == 1 or tree[0] == "number":
+    if len(tree) == 1 or tree[0] in _LEAVES:
         return []
     return [*(part for operand in tree[1:] for part in parts(operand)), *_switch(tree), tree]
 
@@ -201,7 +203,43 @@ def parse(text: str) -> Tree:
         raise refusal.about(text) from None
 
 
+@functools.lru_cache(maxsize=4096)
+def formula(text: str) -> Tree:
+    """An expression in named parameters, and not in s. A table's "name" gives their values."""
+    return _with_checked_powers(_s_as_name(_read_text(text, "2 * rate or 0.15")))
+
+
+def names(tree: Tree) -> list[str]:
+    """The parameters that it uses."""
+    if tree[0] in _LEAVES:
+        return [tree[1]] if tree[0] == "name" else []
+    return list(dict.fromkeys(name for operand in tree[1:] for name in names(operand)))
+
+
+def _s_as_name(tree: Tree) -> Tree:
+    if tree == ("s",):
+        return ("name", "s")
+    return tree if tree[0] in _LEAVES else (tree[0], *map(_s_as_name, tree[1:]))
+
+
 def _tree(text: str) -> Tree:
+    """An expression in s alone."""
+    tree = _read_text(text, "(1+s)*exp(-2*s)")
+    for name in names(tree):
+        raise Refusal(
+            f"the name {brief(name)} is unknown.{suggestion(name, NAMED)} Give one of "
+            f"{', '.join(NAMED)}, or an expression in s, pi and E"
+        )
+    return _with_checked_powers(tree)
+
+
+def _with_checked_powers(tree: Tree) -> Tree:
+    with np.errstate(all="ignore"):
+        _check_powers(tree, 1.0)
+    return tree
+
+
+def _read_text(text: str, example: str) -> Tree:
     if len(text) > MAX_LENGTH:
         raise Refusal(f"it has {len(text):,} characters, and the limit is {MAX_LENGTH:,}")
     try:
@@ -210,12 +248,9 @@ def _tree(text: str) -> Tree:
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
         reason = getattr(error, "msg", "it is nested too deeply")
         raise Refusal(
-            f"it is not an expression ({reason}); write, for example, (1+s)*exp(-2*s)"
+            f"it is not an expression ({reason}); write, for example, {example}"
         ) from None
-    tree = _number(source.body, 0)
-    with np.errstate(all="ignore"):
-        _check_powers(tree, 1.0)
-    return tree
+    return _number(source.body, 0)
 
 
 def _number(node: ast.expr, depth: int) -> Tree:
@@ -249,10 +284,7 @@ def _read(node: ast.expr, depth: int) -> Tree:
         case ast.Name(id=name) if name.lower() in _NAMES:
             return (_NAMES[name.lower()],)
         case ast.Name(id=name):
-            raise Refusal(
-                f"the name {brief(name)} is unknown.{suggestion(name, NAMED)} Give one of "
-                f"{', '.join(NAMED)}, or an expression in s, pi and E"
-            )
+            return ("name", name)
         case ast.UnaryOp(op=ast.USub()):
             return ("neg", _number(node.operand, depth))
         case ast.UnaryOp(op=ast.UAdd()):
@@ -338,7 +370,7 @@ def _check_powers(tree: Tree, outer: float) -> None:
     if name == "pow":
         base, exponent = operands
         _check_powers(exponent, 1.0)
-        size = abs(float(fold(exponent, np.float64(0.7))))
+        size = abs(float(fold(exponent, _TYPICAL, {**NUMPY, "name": lambda name: _TYPICAL})))
         outer *= 1.0 if math.isnan(size) else max(size, 1.0)
         if outer > MAX_POWER:
             raise Refusal(
@@ -346,6 +378,6 @@ def _check_powers(tree: Tree, outer: float) -> None:
                 f"and the limit is {MAX_POWER:g}"
             )
         _check_powers(base, outer)
-    elif name != "number":
+    elif name not in _LEAVES:
         for operand in operands:
             _check_powers(operand, outer)

@@ -32,8 +32,8 @@ class Incentives(NamedTuple):
     sensing: np.ndarray  # (move, state)
     lane_sensing: np.ndarray  # (move, lane): the same, for the slowing in each lane
     max_sensitivity: np.ndarray  # (move,): its largest |sensing|
-    # (slot,): the slowing if all vehicles ahead were in one lane, which bounds what they can do to
-    # z
+    # (slot,): the slowing if all vehicles ahead were in one lane and of size 1, which bounds what
+    # they can do to z
     all_ahead: np.ndarray
 
 
@@ -45,15 +45,16 @@ def prepare(model: Model) -> Incentives:
         exits=road.exits,
         free_speed_gain=road.free_speed_gain,
         sensing=road.sensing,
-        lane_sensing=road.sensing[:, : model.lanes].copy(),
-        max_sensitivity=np.abs(road.sensing).max(1),
+        lane_sensing=road.lane_sensing,
+        max_sensitivity=np.abs(road.sensing).max(1, initial=0),
         all_ahead=np.empty(model.vehicles if is_bounded else 0),
     )
 
 
 @inlined
 def is_blind(incentives: Incentives, move: int) -> bool:
-    return not (incentives.max_sensitivity[move] or incentives.free_speed_gain[move])
+    is_swayed = incentives.max_sensitivity[move] != 0 or incentives.free_speed_gain[move] != 0
+    return not (incentives.informed and is_swayed)
 
 
 @internal

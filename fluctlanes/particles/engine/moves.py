@@ -33,7 +33,11 @@ from .records import mutable
 #: The vehicles of this many attempts are drawn in advance, so that on a long ring their data can
 #: load meanwhile. It need only be well above the distances at which they are fetched.
 UPCOMING = 128
-_SHORT_LIVED = 2  # a state is short-lived if it is left this many times as fast as any lane
+# A state is short-lived if it is left this many times as fast as any that vehicles rest in. Those
+# are the states that are not in transit, and hold at least this share of what their class's fullest
+# does. Both only choose between two exact ways of drawing the same process.
+_SHORT_LIVED = 2
+_RESTING = 0.1
 
 
 class ShortLived(NamedTuple):
@@ -64,19 +68,23 @@ class Attempts(NamedTuple):
 def _greatest_rates(model: Model) -> np.ndarray:
     """The most that each move's rate can be, as (state, exit)."""
     road = roads.of(model)
-    informed = road.sensing.any(1) | (road.free_speed_gain != 0)
+    informed = road.informed & (road.sensing.any(1) | (road.free_speed_gain != 0))
     return road.by_exit(road.rates * np.where(informed, roads.MAX_WILLINGNESS, 1))
 
 
+@functools.lru_cache(maxsize=16)
 def _is_short_lived(model: Model) -> np.ndarray:
-    leaving = _greatest_rates(model).sum(1)
-    return leaving > _SHORT_LIVED * leaving[: model.lanes].max()
+    road, leaving = roads.of(model), _greatest_rates(model).sum(1)
+    shares = np.where(road.in_transit, 0, roads.uniform_flow(model).shares)
+    same_class = road.vehicle_class[:, None] == road.vehicle_class
+    resting = (shares > 0) & (shares >= _RESTING * (same_class * shares).max(1))
+    return leaving > _SHORT_LIVED * leaving[resting].max(initial=0)
 
 
 @functools.lru_cache(maxsize=64)
 def attempt_rate(model: Model) -> float:
     """How often a vehicle attempts a move, unless its state is short-lived."""
-    return float(_greatest_rates(model)[~_is_short_lived(model)].sum(1).max())
+    return float(_greatest_rates(model)[~_is_short_lived(model)].sum(1).max(initial=0))
 
 
 def are_redrawn(model: Model, dt: float) -> bool:

@@ -1,7 +1,8 @@
 """Each vehicle's speed, on any road and with any kernel, for the general engine.
 
-The *slowing* in lane J at a place is Σ c f(gap/α) over the vehicles ahead that fill that lane. A
-vehicle's speed is its state's free speed, less the mean of the slowings in its one or two lanes.
+The *slowing* in lane J at a place is Σ size × c f(gap/α) over the vehicles ahead that fill that
+lane. A vehicle's speed is its state's free speed, less the mean of the slowings in its one or two
+lanes.
 
 For the exponential kernel, one sweep backwards round the ring gives them all. Stepping back from
 slot i + 1 to slot i multiplies every lane's slowing by the *decay* exp(−gap/α), and the vehicle in
@@ -33,6 +34,7 @@ class Interaction(NamedTuple):
     """The road's states and the kernel, as the loops read them."""
 
     lanes: np.ndarray  # (state, 2): the lanes that it fills; a single lane is listed twice
+    size: np.ndarray  # (state,)
     free_deficit: np.ndarray  # (state,): V* − v with nobody ahead
     contact: float  # c
     is_exponential: bool
@@ -47,6 +49,7 @@ class Workspace(NamedTuple):
     decay: np.ndarray  # (slot,): exp(−gap/α) to the next vehicle ahead, in any lane
     lane_sums: np.ndarray  # (lane,): its slowing ÷ c at the sweep's present place, ÷ the scale
     lane_x: np.ndarray  # one lane's positions, and then the same a lap on
+    lane_sizes: np.ndarray  # their sizes, likewise
     lane_slots: np.ndarray  # their slots
 
 
@@ -55,10 +58,11 @@ def interaction(model: Model) -> Interaction:
     road, is_exponential = roads.of(model), model.kernel == "exponential"
     lanes = np.array([np.flatnonzero(row)[[0, -1]] for row in road.weights], np.uint8)
     # A vehicle is also slowed by its own images, a whole lap ahead. Only the sweep counts those.
-    images = 0.0 if is_exponential else linear.comb_slowing(model, 1)
+    images = 0.0 if is_exponential else road.size * linear.comb_slowing(model, 1)
     at_star = linear.comb_slowing(model, model.vehicles / model.lanes)  # 1 − V*
     return Interaction(
         lanes=lanes,
+        size=road.size,
         free_deficit=1 - road.free_speed + images - at_star,
         contact=linear.contact(model),
         is_exponential=is_exponential,
@@ -74,6 +78,7 @@ def workspace(model: Model) -> Workspace:
         decay=np.empty(vehicles if is_exponential else 0),
         lane_sums=np.empty(model.lanes),
         lane_x=np.empty(0 if is_exponential else 2 * vehicles + 1),
+        lane_sizes=np.empty(0 if is_exponential else 2 * vehicles + 1),
         lane_slots=np.empty(0 if is_exponential else vehicles + 1, np.uint32),
     )
 
@@ -118,6 +123,7 @@ def begin_sweep(rules: Interaction, ring: Ring, work: Workspace) -> None:
 def add_vehicle(rules: Interaction, state: int, weight: float, sums: np.ndarray) -> None:
     """Both are read before either is written, so a lane that is listed twice gets it once."""
     a, b = rules.lanes[state, 0], rules.lanes[state, 1]
+    weight *= rules.size[state]
     sums[a], sums[b] = sums[a] + weight, sums[b] + weight
 
 
@@ -153,7 +159,7 @@ def _by_sweep(
 def _by_table(
     rules: Interaction, ring: Ring, work: Workspace, deficit: np.ndarray, by_state: np.ndarray
 ) -> None:
-    x, slots = work.lane_x, work.lane_slots
+    x, sizes, slots = work.lane_x, work.lane_sizes, work.lane_slots
     for slot in range(deficit.size):
         deficit[slot] = rules.free_deficit[ring.state[slot]]
     for lane in range(work.lane_sums.size):
@@ -166,13 +172,15 @@ def _by_table(
         for i in range(count):
             x[i] = ring.x[slots[i]]
             x[i + count] = x[i] + LAP
+            sizes[i] = sizes[i + count] = rules.size[ring.state[slots[i]]]
 
         for i in range(count):
             slowing = 0.0
-            for ahead in x[i + 1 : i + count]:
-                if ahead - x[i] > rules.table.reach:
+            for ahead in range(np.uint64(i + 1), np.uint64(i + count)):
+                gap = x[ahead] - x[i]
+                if gap > rules.table.reach:
                     break
-                slowing += kernel_table.value(rules.table, ahead - x[i])
+                slowing += sizes[ahead] * kernel_table.value(rules.table, gap)
             state = ring.state[slots[i]]
             in_one_lane = rules.lanes[state, 0] == rules.lanes[state, 1]
             deficit[slots[i]] += slowing if in_one_lane else slowing / 2

@@ -1,4 +1,4 @@
-"""Each lane's deficit and share, sharpened by the control variate, at O(N log N) a sample.
+"""Each state's deficit and share, sharpened by the control variate, at O(N log N) a sample.
 
 For any function G of the state, its expected rate of change 𝓛G has the stationary mean zero. So
 F + 𝓛G estimates the mean of F without bias. With the G of `control_table`,
@@ -51,7 +51,7 @@ class Scratch(NamedTuple):
 
 
 class Control(base.Observer):
-    """Its sums are of F + 𝓛G, where F is a lane's Σ (V* − v)/N, or its share of the vehicles."""
+    """Its sums are of F + 𝓛G, where F is a state's Σ (V* − v)/N, or its share of the vehicles."""
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
@@ -59,8 +59,8 @@ class Control(base.Observer):
         self._table, self._exits = control_table.of(model), base.exits_of(plan)
         self._uniform_counts = fourier_sums.uniform_counts(model)
         self.samples = np.zeros(plan.blocks)
-        self.deficit = np.zeros((*plan.blocks, model.lanes))
-        self.share = np.zeros((*plan.blocks, model.lanes))
+        self.deficit = np.zeros((*plan.blocks, road.states))
+        self.share = np.zeros((*plan.blocks, road.states))
 
         per_point = _TRANSFORM * road.states + _PRODUCT * road.states**2
         self.cost = cost.vehicle_snapshot(model, plan.method) + _SPREADING
@@ -110,13 +110,12 @@ class Control(base.Observer):
     def flush(self, replica: int, block: int) -> None:
         model, scratch, table = self.plan.model, self.scratch, self._table
         road = roads.of(model)
-        controls = 2 * np.einsum("oabk,abk->o", table.forms, scratch.changes).real
+        controls = 2 * (table.forms.reshape(len(table.forms), -1) @ scratch.changes.ravel()).real
         controls += table.per_move @ scratch.fluxes
-        self.deficit[replica, block] += scratch.deficits @ road.weights / model.vehicles
-        self.deficit[replica, block] += controls[: model.lanes]
-        self.share[replica, block] += scratch.counts @ road.weights / model.vehicles
+        self.deficit[replica, block] += scratch.deficits / model.vehicles + controls[: road.states]
+        self.share[replica, block] += scratch.counts / model.vehicles
         if road.informed:
-            self.share[replica, block] += controls[model.lanes :]
+            self.share[replica, block] += controls[road.states :]
         scratch.deficits[:] = scratch.counts[:] = scratch.fluxes[:] = scratch.changes[:] = 0
 
     def estimates(self, lane_share: np.ndarray) -> Variables:

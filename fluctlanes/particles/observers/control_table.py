@@ -21,7 +21,7 @@ from ... import linear
 from ...model import Model
 from ...model import road as roads
 
-MAX_TABLE = 5e6  # complex numbers in the X_k of all means: 80 MB
+MAX_TABLE = 1e7  # complex numbers in the X_k of all means: 160 MB
 
 # The grid. These set only how much noise is left, which `python -m benchmarks precision` measures.
 _POINTS_PER_KERNEL = 1.2  # the modes beyond carry little of the slow-down's noise
@@ -34,7 +34,7 @@ _FEWEST_BANDS = 16  # fewer would cancel too little to pay
 
 
 class ControlTable(NamedTuple):
-    """The *means* are each lane's deficit and then, on an informed road, each lane's share."""
+    """The *means* are each state's deficit and then, on an informed road, each state's share."""
 
     points: int  # of the grid
     band_edges: np.ndarray
@@ -43,7 +43,7 @@ class ControlTable(NamedTuple):
 
 
 def _means(model: Model) -> int:
-    return model.lanes * (2 if roads.of(model).informed else 1)
+    return roads.of(model).states * (2 if roads.of(model).informed else 1)
 
 
 def _grid_points(model: Model) -> int:
@@ -95,5 +95,5 @@ def of(model: Model) -> ControlTable:
     power = (1208 + 1191 * np.cos(angle) + 120 * np.cos(2 * angle) + np.cos(3 * angle)) / 2520
     of_one_vehicle = forms.real @ np.add.reduceat(power, edges[:-1])
     per_move = np.einsum("ta,oab,tb->ot", road.jumps, of_one_vehicle, road.jumps)
-    per_move += linear.means.weights(model).linear[: _means(model)] @ road.jumps.T / model.vehicles
+    per_move += linear.response.of(model).linear[: _means(model)] @ road.jumps.T / model.vehicles
     return ControlTable(points, edges, np.ascontiguousarray(forms), per_move)

@@ -7,6 +7,7 @@ spaced ones share their samples. Only one burst's origins are kept at a time.
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +62,9 @@ def _best_burst(lags: np.ndarray, affordable: float, period: float, longest: flo
     gap = gaps[gaps > 0].min(initial=lags[-1] or affordable)
     closest = max(affordable, lags[-1] / _MOST_ORIGINS)
     spacing = gap / max(1, gap // closest)  # which divides the gap, so that samples coincide
+    if gaps.max() > 1.5 * gap and closest > gap:
+        # Automatic lags double their steps, so origins on a coarser step share the later ones.
+        spacing *= 2 ** math.ceil(math.log2(closest / gap))
     shared = _burst(lags, spacing, min(longest, spacing * period / affordable))
     if shared.times.size <= _WORTH_SHARING * shared.pair_lag.size:
         return shared

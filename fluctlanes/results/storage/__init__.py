@@ -1,6 +1,6 @@
 """Results as netCDF files, and how any file is written without loss."""
 
-from .disk import Occupied, PathLike, as_path, atomic, check_replaceable, check_writable, occupied
+from .disk import Occupied, PathLike, atomic, check_replaceable, check_writable, occupied
 from .netcdf import decode, encode, load, netcdf_formats, netcdf_path, replaceable, save
 from .rescue import Format, rescued, spare_places
 
@@ -8,7 +8,6 @@ __all__ = [
     "Format",
     "Occupied",
     "PathLike",
-    "as_path",
     "atomic",
     "check_replaceable",
     "check_writable",

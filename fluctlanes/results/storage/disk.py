@@ -15,7 +15,7 @@ import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from ... import checks, interrupts
+from ... import interrupts
 from ...errors import InputError
 
 PathLike = str | os.PathLike[str]
@@ -31,16 +31,6 @@ class Occupied(InputError):
 
 def occupied(path: Path) -> Occupied:
     return Occupied(f"{path} already holds a different result. {_REMEDY}")
-
-
-def as_path(path: PathLike) -> Path:
-    if not isinstance(path, str | os.PathLike) or not str(path) or "\0" in str(path):
-        raise InputError(f"The path is {checks.brief(path)}, but must be a file's name.")
-    try:
-        os.fsencode(path)
-    except UnicodeEncodeError:
-        raise InputError(f"This locale cannot spell the path {str(path)!a}. Use UTF-8.") from None
-    return Path(os.path.expanduser(path))
 
 
 def check_writable(path: Path) -> None:

@@ -20,7 +20,7 @@ from ... import checks, interrupts
 from ...errors import InputError
 from ...version import FORMAT_VERSION
 from ..texts import POINT_DETAILS
-from .disk import PathLike, as_path, atomic
+from .disk import PathLike, atomic
 from .rescue import Format, rescued
 
 _SEAL = b"fluctlanes-sha256"
@@ -62,7 +62,7 @@ def save(result: xr.Dataset, path: PathLike, *, force: bool = False) -> None:
         )
     wanted = Path("result.nc")  # for a spare file's name, if `path` is no name at all
     try:
-        wanted = as_path(path)
+        wanted = checks.as_path(path)
         _write(result, netcdf_path(path), checks.flag("force", force))
     except InputError as error:
         raise rescued(error, wanted, netcdf_formats(result)) from error.__cause__
@@ -143,7 +143,7 @@ def load(path: PathLike) -> xr.Dataset:
     >>> fl.load("three.nc").sizes["lane"]
     3
     """
-    path = as_path(path)
+    path = checks.as_path(path)
     try:
         if not path.is_file():
             what = "is not a file" if path.exists() else "does not exist"
@@ -232,7 +232,7 @@ def encode(result: xr.Dataset) -> bytes:
 
 def netcdf_path(name: PathLike) -> Path:
     """Refuse a name that promises something else."""
-    path = as_path(name)
+    path = checks.as_path(name)
     if path.suffix.lower() in (".csv", ".json", ".pdf", ".png") or str(name).endswith("/"):
         raise InputError(f"The result would be netCDF, but {name} says otherwise. End it in .nc.")
     return path
