@@ -11,7 +11,7 @@ from .. import linear, messages, results
 from ..errors import InputError
 from ..model import road
 from ..results import reading, selection, texts, units
-from ..theory import limits
+from ..theory.driver import left_out
 from .layout import Block
 from .tables import Columns, column, few, number, scalar, tabulate
 
@@ -178,7 +178,7 @@ def _omissions(result: xr.Dataset) -> str:
         except InputError as error:  # whose remedy is for another command
             parts += ["The level correlated_moments is left out.", error.problem]
     if solver in ("theory.predict", "validate") and "slowdown" in result:
-        parts += limits.left_out(model)
+        parts += left_out(model)
     if "correlated_moments" in selection.levels(result) and solver != "validate":
         parts.append("This theory gives no slow-down, because its sum over waves diverges.")
     return texts.written(messages.join(*parts), reading.scales_of(result))

@@ -60,6 +60,8 @@ SPECIAL = {
     "uniform_slowdown": _row("", "km/h", "part of the slow-down that uniform flow has too"),
     "slowdown_slow_limit": _row("", "km/h", "exact slow-down as the rate tends to 0 from above"),
     "slowdown_fast_limit": _row("", "km/h", "exact slow-down as the rate tends to infinity"),
+    "refined_slowdown": _row("", "km/h", "slow-down by interpolation between the exact limits"),
+    "refined_lane_slowdown": _row("lane", "km/h", "refined slow-down of each lane"),
     "growth_rate": _row("lane_mode k", "1/s", "growth rate of a small wave on uniform flow"),
     "wave_speed": _row("k", "km/h", "speed of a small wave on uniform flow"),
     "vehicle_wave_speed": _row("k", "km/h",
@@ -79,6 +81,8 @@ SPECIAL = {
 #: What `validate` finds by comparing the methods.
 COMPARED = {
     "lna_error": _row("", "1", "relative error of the predicted slow-down, theory / particles - 1"),
+    "refined_error": _row("", "1",
+        "relative error of the refined slow-down, refined / particles - 1"),
     "verdict": _row("", "1", "whether the 95% interval of lna_error is within the tolerance"),
     "linearisation_error": _row("", "1", "slow-down of (linear SDE - nonlinear SDE) / particles"),
     "discreteness_error": _row("", "1", "slow-down of (nonlinear SDE - particles) / particles"),

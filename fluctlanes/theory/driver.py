@@ -10,7 +10,7 @@ import xarray as xr
 from .. import checks, linear, results
 from ..model import Model, check_model, road
 from ..results import grids
-from . import limits
+from . import limits, refined
 
 
 def predict(
@@ -36,7 +36,10 @@ def predict(
         ``lane_velocity``, ``lane_slowdown``, ``lane_share``, ``spectrum``, ``lane_covariance`` and
         ``lane_covariance_imag``; with `lags`, ``time_correlation_real`` and ``_imag``; with
         `distances`, ``pair_correlation``. ``slowdown_slow_limit`` and ``slowdown_fast_limit`` hold
-        on the paper's road only; elsewhere ``attrs["left_out"]`` says so.
+        on the paper's road only. There, with the exponential kernel, ``refined_slowdown`` and
+        ``refined_lane_slowdown`` interpolate between those limits, and are usually far nearer to
+        the particles than the linear theory is. ``attrs["left_out"]`` says what is missing, and
+        why.
 
     Raises
     ------
@@ -76,12 +79,27 @@ def predict(
     if plain:
         variables["slowdown_slow_limit"] = limits.slow(model)
         variables["slowdown_fast_limit"] = limits.fast(model)
+    if refined.applies(model):
+        by_lane = refined.lane_slowdown(model)
+        variables |= results.labelled("refined_slowdown", by_lane.mean())
+        variables |= results.labelled("refined_lane_slowdown", by_lane)
+        notes += refined.cautions(model)
 
     options = {"modes": modes, **request.options()}
-    coords, left_out = request.coordinates(), limits.left_out(model)
     return results.dataset(
-        "theory.predict", model, options, variables, coords, notes, left_out=left_out
+        "theory.predict",
+        model,
+        options,
+        variables,
+        request.coordinates(),
+        notes,
+        left_out=left_out(model),
     )
+
+
+def left_out(model: Model) -> list[str]:
+    """Why `predict` gives fewer variables for this model than for the paper's."""
+    return [*limits.left_out(model), *refined.left_out(model)]
 
 
 def dispersion(model: Model, *, modes: int | None = None) -> xr.Dataset:

@@ -7,11 +7,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from .. import linear
+from .. import linear, results
 from ..ensemble.sizing import NEGLIGIBLE
 from ..model import Model, road
 from ..results import Variables
 from ..results.variables import MEASURED
+from ..theory import refined
 
 Z95 = 1.96
 # These are there even if no method gave them.
@@ -55,6 +56,10 @@ def stack(
     if road.of(model).plain:
         for name in ("slowdown_slow_limit", "slowdown_fast_limit"):
             variables[name] = float(runs["theory"][name]) if "theory" in runs else np.nan
+    if refined.applies(model):
+        for name, shape in (("refined_slowdown", ()), ("refined_lane_slowdown", (model.lanes,))):
+            values = runs["theory"][name].values if "theory" in runs else np.full(shape, np.nan)
+            variables |= results.labelled(name, values)
     return variables
 
 
@@ -99,6 +104,8 @@ def judge(stacked: Variables, methods: Sequence[str], tolerance: float) -> Varia
     variables: Variables = {}
     particles, nonlinear = of(slowdowns, "particles"), of(slowdowns, "nonlinear_sde")
     pairs = {"lna_error": (of(slowdowns, "theory"), particles)}
+    if "refined_slowdown" in stacked:
+        pairs["refined_error"] = (np.array([stacked["refined_slowdown"][1], 0.0]), particles)
     if "nonlinear_sde" in methods:
         pairs["discreteness_error"] = (nonlinear, particles)
         if "linear_sde" in methods:

@@ -78,6 +78,7 @@ def validate(
         ``sel(level="particles")`` selects; ``lna_error`` (theory ÷ particles − 1) with its
         ``_stderr``; ``verdict``, which is "within", "outside" or "undecided" as the 95% interval
         lies to the tolerance; ``linearisation_error`` and ``discreteness_error``;
+        ``refined_error``, which is the same for ``refined_slowdown``, where that applies;
         ``spectrum_error`` and ``spectrum_within_k``; with `lags`, ``decay_rate_error`` and
         ``wave_speed_error``; with `distances`, ``pair_correlation_error``. ``attrs["summary"]``
         says it in words, and ``attrs["left_out"]`` what has no meaning for this model.
@@ -137,7 +138,7 @@ def validate(
     variables["status"] = ("method", [status[method] for method in chosen])
     coords = {"method": chosen, "level": ("method", chosen), **request.coordinates()}
     if "theory" in runs:
-        left_out += theory.limits.left_out(model)
+        left_out += theory.driver.left_out(model)
     result = results.dataset(
         "validate", model, options, variables, coords, notes, not unfinished, left_out
     )
