@@ -71,6 +71,8 @@ compiled_with_generator = _compiler(runtime=True)
 vectorised = _compiler(reorder=True)
 #: For small helpers of a hot loop, which are copied into their callers. Python cannot call them.
 inlined = _compiler(inline=True, from_python=False)
+#: The same, for a helper that adds up a sum, which may be reordered.
+inlined_vectorised = _compiler(reorder=True, inline=True, from_python=False)
 #: For larger helpers, which are compiled once and called. Python cannot call them.
 internal = _compiler(from_python=False)
 

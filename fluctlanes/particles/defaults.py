@@ -8,6 +8,7 @@ from .. import checks, results
 from ..ensemble import bias, cost, sizing, statistics, timing
 from ..ensemble.timing import Schedule
 from ..errors import InputError
+from ..linear import comb
 from ..messages import Message
 from ..model import Model, departures
 from ..model import road as roads
@@ -25,6 +26,7 @@ _MOST_DEFAULT_MODES = 128  # each costs a sum over all vehicles
 # What a replica holds, in 8-byte numbers
 _PER_VEHICLE, _PER_SLOT, _FIXED = 6, 1.5, 2000
 _PER_SAVED_VEHICLE = 1.125  # its position and its state
+_PER_PAIR_OF_MODES = 12  # a complex sum, those of its two modes, and working copies
 
 
 class Options(NamedTuple):
@@ -40,6 +42,7 @@ class Options(NamedTuple):
     seed: int
     start: Start
     request: grids.Request
+    correlations: bool
     control: bool
     check_step: bool
 
@@ -105,6 +108,7 @@ def plan(model: Model, options: Options, noise: sizing.Noise | None = None) -> P
         seed=options.start.noise_seed(options.seed),
         start=options.start,
         request=options.request,
+        correlations=options.correlations,
         control=False,
     )
     _check_size(found, runs=2 if options.check_step else 1)
@@ -153,3 +157,10 @@ def _check_size(plan: Plan, runs: int) -> None:
         3 * blocks * plan.replicas * plan.request.floats(model, plan.modes),  # with working copies
         "Ask for fewer lags, distances or modes.",
     )
+    if plan.correlations:
+        pairs = (plan.modes + 1) * comb.shifts(comb.teeth(model), plan.modes).size
+        checks.memory(
+            f"The cross-mode correlations of {plan.replicas} replica(s)",
+            _PER_PAIR_OF_MODES * blocks * plan.replicas * model.lanes * pairs,
+            "Ask for fewer modes.",
+        )

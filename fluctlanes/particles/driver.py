@@ -33,6 +33,7 @@ def simulate(
     lags: Any = None,
     distances: Any = None,
     speeds: Any = None,
+    correlations: bool = False,
     check_step: bool = False,
     workers: int | None = None,
     progress: bool = True,
@@ -66,7 +67,8 @@ def simulate(
         Record positions and lanes at this interval, from the end of the burn-in.
     initial : {"equispaced", "random"}, (positions, lanes) or Dataset
         Arrays have shape (vehicles,) or (replicas, vehicles); labelled ones are read by their
-        labels. An earlier result continues from the latest state that it holds, so
+        labels. Where the road has other states than its lanes, the second holds their indices.
+        An earlier result continues from the latest state that it holds, so
         ``run.sel(time=2)`` starts from that frame. The noise is new, even under the same seed.
     settled_start : bool
         The arrays in `initial` are samples of the stationary state, and need no burn-in.
@@ -80,6 +82,9 @@ def simulate(
         Rising edges, from 0 to 2π, of the bins of the pair correlation and the headways.
     speeds : "auto" or array_like, optional
         Rising edges of the bins of the vehicles' speeds.
+    correlations : bool
+        Measure the correlations between different modes too, in the frame of each lane's own comb
+        of vehicles, and ``comb_order``. It needs the paper's road, and lanes that divide N.
     check_step : bool
         Repeat the run at dt/2 with the same lane changes, and report ``step_error``.
     workers : int, optional
@@ -90,13 +95,15 @@ def simulate(
     Returns
     -------
     xarray.Dataset
-        ``velocity``, ``slowdown``, ``lane_velocity``, ``lane_slowdown``, ``lane_share``,
-        ``spectrum``, ``lane_covariance`` and ``lane_covariance_imag``; as asked,
-        ``time_correlation_real`` and ``_imag``, ``pair_correlation``, ``headway_density`` and
-        ``speed_density``; each with its ``_stderr``. Also ``uniform_slowdown``, ``final_position``
-        and ``final_lane``; with `save_every`, ``position`` and ``vehicle_lane``; and where changes
-        take time, ``final_state`` and ``vehicle_state``. After Ctrl-C it holds what was measured
-        so far, and ``attrs["complete"]`` is 0.
+        ``velocity``, ``slowdown``, ``fluctuation_slowdown``, ``lane_velocity``, ``lane_slowdown``,
+        ``lane_share``, ``spectrum``, ``lane_covariance`` and ``lane_covariance_imag``; as asked,
+        ``time_correlation_real`` and ``_imag``, ``pair_correlation``, ``headway_density``,
+        ``speed_density``, ``mode_covariance_real`` and ``_imag``, ``mode_correlation`` and
+        ``comb_order``; on a declared road, ``state_share`` and ``state_velocity``; each with its
+        ``_stderr``. Also ``uniform_slowdown``, ``final_position`` and ``final_lane``; with
+        `save_every`, ``position`` and ``vehicle_lane``; and where the states are not just the
+        lanes, ``final_state`` and ``vehicle_state``. After Ctrl-C it holds what was measured so
+        far, and ``attrs["complete"]`` is 0.
 
     Examples
     --------
@@ -125,6 +132,7 @@ def simulate(
         seed=seeds.resolve(seed),
         start=begin,
         request=request,
+        correlations=checks.flag("correlations", correlations),
         control=checks.flag("control", control),
         check_step=check_step,
     )
@@ -190,5 +198,6 @@ def _recorded(plan: Plan, options: defaults.Options) -> dict[str, Any]:
         **plan.start.options(),
         "control": options.control,
         **plan.request.options(),
+        **({"correlations": True} if plan.correlations else {}),
         "check_step": options.check_step,
     }

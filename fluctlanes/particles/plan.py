@@ -29,6 +29,7 @@ class Plan(NamedTuple):
     seed: int  # of the noise
     start: Start
     request: Request
+    correlations: bool  # whether to measure those between different modes
     control: bool  # whether to use the control variate
 
     @property

@@ -7,6 +7,7 @@ import numpy as np
 from .. import results
 from ..ensemble import sizing, statistics
 from ..ensemble.ending import Summary
+from ..linear import comb
 from ..model import is_declared
 from ..model import road as roads
 from ..results.variables import COMPLEX
@@ -36,6 +37,8 @@ def of(run: Run, twin: Run | None, replicas: list[Replica]) -> Summary:
         variables |= _step_error(run, twin, weights)
 
     coords = plan.request.coordinates()
+    if "comb_order" in variables:
+        coords |= comb.coordinates(comb.teeth(plan.model), plan.modes)
     if plan.schedule.save_every is not None:
         saved, dims = run.frames_saved.min(), ("replica", "time", "vehicle")
         variables["position"] = (dims, run.positions[:, :saved])

@@ -52,6 +52,14 @@ MEASURED = {
     "headway_density": _row("lane distance", "1/m",
         "probability density of the gap to the next vehicle in the lane"),
     "speed_density": _row("lane speed", "h/km", "probability density of a vehicle's speed"),
+    "mode_covariance_real": _row("lane k shift", "1",
+        "real part of the covariance of mode k with its partner"),
+    "mode_covariance_imag": _row("lane k shift", "1",
+        "imaginary part of the covariance of mode k with its partner"),
+    "mode_correlation": _row("lane k shift", "1",
+        "modulus of the correlation coefficient of mode k with its partner"),
+    "comb_order": _row("lane", "1",
+        "how evenly spaced the vehicles of a lane are: 1 for a perfect comb"),
 }
 
 #: What follows from the model alone, or belongs to one solver.
@@ -66,12 +74,6 @@ SPECIAL = {
     "wave_speed": _row("k", "km/h", "speed of a small wave on uniform flow"),
     "vehicle_wave_speed": _row("k", "km/h",
         "speed of a small wave of vehicles, which do not slow themselves"),
-    "mode_covariance_real": _row("lane k shift", "1",
-        "real part of the covariance of mode k with its partner"),
-    "mode_covariance_imag": _row("lane k shift", "1",
-        "imaginary part of the covariance of mode k with its partner"),
-    "mode_correlation": _row("lane k shift", "1",
-        "modulus of the correlation coefficient of mode k with its partner"),
     "cutoff_error": _row("", "km/h", "slow-down at this cutoff minus that at half of it"),
     "dynamic_spectrum": _row("lane k omega", "s",
         "spectrum of a Fourier mode over angular frequency"),

@@ -27,17 +27,17 @@ import numpy as np
 from .. import linear
 from ..messages import Message
 from ..model import Model, departures, road
-from ..model.kernels import NAMED
+from ..model.kernels import shape_of
 from . import limits
 
 _LARGEST_EXPONENT = 700  # beyond, exp overflows
 
 
 def applies(model: Model) -> bool:
-    return road.of(model).plain and model.kernel.replace(" ", "") in (
-        "exponential",
-        NAMED["exponential"],
-    )
+    """However the exponential was typed, it is known by its transform."""
+    waves = np.geomspace(0.1, 100, 7)
+    transform = shape_of(model.kernel).transform(waves)
+    return road.of(model).plain and np.allclose(transform, 1 / (1 - 1j * waves), rtol=1e-8, atol=0)
 
 
 def left_out(model: Model) -> list[str]:

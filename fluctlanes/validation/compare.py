@@ -36,12 +36,17 @@ def stack(
     runs: Mapping[str, xr.Dataset],
     modes: int,
     check_step: bool,
+    correlations: bool,
 ) -> Variables:
     """Each quantity along `method`: NaN where a method gave none, and error 0 where it is exact."""
     runs = {m: run.isel(k=slice(modes + 1), missing_dims="ignore") for m, run in runs.items()}
     sizes = {dim: size for run in runs.values() for dim, size in run.sizes.items()}
     sizes |= {"lane": model.lanes, "state": road.of(model).states, "k": modes + 1}
     given = {*_ALWAYS, *_ZERO_IF_ABSENT, *(name for run in runs.values() for name in run)}
+    if not correlations:  # the closure always has them, but they were not asked for
+        given = {
+            name for name in given if name not in MEASURED or "shift" not in MEASURED[name].dims
+        }
     found = {name: row.dims for name, row in MEASURED.items() if name in given}
     variables: Variables = {"uniform_slowdown": linear.uniform_slowdown(model)}
     for name, dims in found.items():

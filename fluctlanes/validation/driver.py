@@ -31,6 +31,7 @@ def validate(
     lags: Any = None,
     distances: Any = None,
     speeds: Any = None,
+    correlations: bool = False,
     control: bool = True,
     check_step: bool = False,
     workers: int | None = None,
@@ -61,6 +62,9 @@ def validate(
     lags, distances, speeds : "auto" or array_like, optional
         Measure correlations in time, in space, and the distribution of speeds too, as
         :func:`fluctlanes.particles.simulate` does. The first two are compared with the theory.
+    correlations : bool
+        Measure the particles' correlations between different modes too, and give them beside those
+        of ``correlated_moments``. It needs the paper's road, and lanes that divide N.
     control : bool
         Use the control variate, which reaches the precision far sooner and has no bias.
     check_step : bool
@@ -100,6 +104,9 @@ def validate(
     cutoff = None if modes is None else checks.count("modes", modes, 1, checks.MAX_MODES)
     compared = cutoff or min(results.default_modes(model), _COMPARED_MODES)
     request = grids.resolve(model, lags, distances, speeds)
+    correlations = checks.flag("correlations", correlations)
+    if correlations:
+        linear.comb.teeth(model)  # refuses a road that has no comb
     chosen, left_out = _chosen(model, methods)
     checks.memory(
         "The correlations",
@@ -113,6 +120,7 @@ def validate(
         "modes": cutoff,
         "methods": chosen,
         **request.options(),
+        **({"correlations": True} if correlations else {}),
         "control": checks.flag("control", control),
         "check_step": checks.flag("check_step", check_step),
     }
@@ -131,12 +139,14 @@ def validate(
         notes.append(f"Interrupted: this result is incomplete for {', '.join(unfinished)}.")
 
     asked = {name: _at_lags(run, request) for name, run in runs.items()}
-    variables = compare.stack(model, chosen, asked, compared, check_step)
+    variables = compare.stack(model, chosen, asked, compared, check_step, correlations)
     variables |= compare.judge(variables, chosen, tolerance)
     if request.lags is not None and "theory" in runs:
         variables |= waves.measure(model, chosen, runs, compared)
     variables["status"] = ("method", [status[method] for method in chosen])
     coords = {"method": chosen, "level": ("method", chosen), **request.coordinates()}
+    if "mode_correlation" in variables:
+        coords |= linear.comb.coordinates(linear.comb.teeth(model), compared)
     if "theory" in runs:
         left_out += theory.driver.left_out(model)
     result = results.dataset(

@@ -112,7 +112,7 @@ def _simulation(
     measures = _given(options, "check_step", "lags", "distances")
     if method == "particles":
         always |= {"modes": modes, "replicas": 8}
-        measures |= _given(options, "speeds")
+        measures |= _given(options, "speeds", "correlations")
         return sizing.Simulation(particles.simulate, *common, always, measures, reference=True)
     if method == "linear_sde":
         linear.require_stable(model)  # growing modes have no stationary average to report

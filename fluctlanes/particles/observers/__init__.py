@@ -5,6 +5,7 @@ from __future__ import annotations
 from ..plan import Plan
 from .base import Observer, Samples
 from .control import Control
+from .cross_modes import CrossModes
 from .distances import Distances
 from .spectra import Spectra
 from .speeds import Speeds
@@ -23,4 +24,6 @@ def chosen(plan: Plan, control: Control | None) -> list[Observer]:
         observers.append(Distances(plan, control, request.distances))
     if request.speeds is not None:
         observers.append(Speeds(plan, control, request.speeds))
+    if plan.correlations:
+        observers.append(CrossModes(plan, control))
     return observers

@@ -5,7 +5,7 @@ For the vehicles of one state or lane, and k = 0 ... M,
     A_k = Σ_j exp(ik(π − x_j)),        ξ_k = (−1)ᵏ (A_k − its mean in uniform flow) / (2π√N).
 
 The π keeps the angle within the range of `elementary.cos_and_sin`. Its sign cancels in the product
-of a mode with the conjugate of another at the same k.
+of a mode with the conjugate of another at the same k. It amounts to turning the ring by π.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from ...ensemble import elementary
-from ...ensemble.jit import inlined, vectorised
+from ...ensemble.jit import inlined, inlined_vectorised, vectorised
 from ...model import Model
 from ...model import road as roads
 from ..engine.snapshots import Snapshots
@@ -50,6 +50,35 @@ def excess_counts(model: Model, lane_share: np.ndarray) -> np.ndarray:
     return model.vehicles * lane_share - uniform_counts(model) @ road.weights
 
 
+@inlined_vectorised
+def _turn_and_sum(
+    cos: np.ndarray, sin: np.ndarray, real: np.ndarray, imag: np.ndarray, count: int
+) -> complex:
+    """Take each vehicle's phase from that at k − 1 to that at k, by one more turn, and add them."""
+    sum_real = sum_imag = 0.0
+    for i in range(count):
+        real[i], imag[i] = real[i] * cos[i] - imag[i] * sin[i], real[i] * sin[i] + imag[i] * cos[i]
+        sum_real += real[i]
+        sum_imag += imag[i]
+    return complex(sum_real, sum_imag)
+
+
+@vectorised
+def from_mode(x: np.ndarray, first_mode: int, sums: np.ndarray, work: np.ndarray) -> None:
+    """Set `sums` to A_k for consecutive k, from `first_mode` on."""
+    cos, sin, real, imag = work[0], work[1], work[2], work[3]
+    for k in range(sums.size):
+        sums[k] = 0
+    for first in range(0, x.size, _CHUNK):
+        chunk = x[first : first + _CHUNK]
+        for i in range(chunk.size):
+            cos[i], sin[i] = elementary.cos_and_sin(math.pi - chunk[i])
+            turns = (first_mode - 1) * (0.5 - chunk[i] / (2 * math.pi))  # at the mode before
+            real[i], imag[i] = elementary.cos_and_sin(2 * math.pi * (turns - np.rint(turns)))
+        for k in range(sums.size):
+            sums[k] += _turn_and_sum(cos, sin, real, imag, chunk.size)
+
+
 @vectorised
 def of_vehicles(
     x: np.ndarray, weights: np.ndarray, sums: np.ndarray, weighted: np.ndarray, work: np.ndarray
@@ -71,16 +100,7 @@ def of_vehicles(
             cos[i], sin[i] = elementary.cos_and_sin(math.pi - chunk[i])
             real[i], imag[i] = 1.0, 0.0
         for k in range(1, sums.size):
-            # Each vehicle's phase at k is that at k − 1, turned once more.
-            sum_real = sum_imag = 0.0
-            for i in range(chunk.size):
-                real[i], imag[i] = (
-                    real[i] * cos[i] - imag[i] * sin[i],
-                    real[i] * sin[i] + imag[i] * cos[i],
-                )
-                sum_real += real[i]
-                sum_imag += imag[i]
-            sums[k] += complex(sum_real, sum_imag)
+            sums[k] += _turn_and_sum(cos, sin, real, imag, chunk.size)
             sum_real = sum_imag = 0.0
             for i in range(chunk_weights.size):
                 sum_real += chunk_weights[i] * real[i]
