@@ -1,5 +1,6 @@
 """Figures. Each takes a result Dataset, and optional axes (or a figure), which it returns."""
 
+from .animation import animate
 from .comparison import slowdowns, spectra, validation
 from .curves import fundamental_diagram, lane_velocities, velocities
 from .distributions import headways, pair_correlation, speeds
@@ -9,6 +10,7 @@ from .validity import validity_map
 from .waves import dynamic_spectrum, lane_covariance, time_correlation
 
 __all__ = [
+    "animate",
     "correlations",
     "dynamic_spectrum",
     "fundamental_diagram",

@@ -53,11 +53,17 @@ class _ShownOnce(Figure):
     """A notebook shows a cell's value, and then every open figure. This one closes in between."""
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+        close_in_notebook(self)
+        return {}
+
+
+def close_in_notebook(figure: Figure) -> None:
+    """Keeps a notebook from showing a figure of ours again, at the end of the cell."""
+    if isinstance(figure, _ShownOnce):
         import matplotlib.pyplot as plt
 
         if "inline" in plt.get_backend():
-            plt.close(self)
-        return {}
+            plt.close(figure)
 
 
 def figure(given: Figure | None, size: tuple[float, float]) -> Figure:
@@ -232,4 +238,6 @@ def pick(array: Labelled, **labels: Any) -> Labelled:
 
 def which(part: xr.Dataset | xr.DataArray, dim: str = "lane") -> str:
     """Names the lane, say, that was picked."""
+    if dim == "state" and "state_name" in part.coords:
+        return str(part.state_name.item())
     return f"{dim} {part[dim].item()}" if dim in part.coords else f"one {dim}"
