@@ -13,6 +13,7 @@ from .errors import InputError
 _MAX_BYTES = 2**22
 # What word processors and web pages put in place of plain characters.
 _TYPOGRAPHY = str.maketrans("−\xa0\u202f", "-  ", "\ufeff\u200b\x1a")
+_FENCE = re.compile(r"(?m)^\ufeff?```\w*[ \t]*$")  # round text that was copied from Markdown
 _TOKEN = re.compile(
     r"""(?P<valid> \#.* | "{3}[\s\S]*?"{3} | '{3}[\s\S]*?'{3} | "(?:\\.|[^"\\\n])*" | '[^'\n]*' )
     | ["“”„] (?P<double>[^"“”„\n]*) ["“”]
@@ -36,7 +37,8 @@ def read(path: Path, what: str) -> str:
         raise InputError(
             f"{path}: this is not a {what}.", "Give a text file in TOML, of at most 4 MiB."
         )
-    return _TOKEN.sub(_plain, re.sub(r"\r+\n?", "\n", text))
+    text = re.sub(r"\r+\n?", "\n", text)
+    return _TOKEN.sub(_plain, _FENCE.sub("", text))
 
 
 def _plain(token: re.Match[str]) -> str:
@@ -64,13 +66,17 @@ def parse(text: str) -> dict[str, Any]:
 
 def _hint(line: str) -> str:
     hints = {
-        r"=\s*[-+]?[\d.]+,\d+\s*$": "It has a decimal comma; use a point, and no separator for "
-        "thousands. A list needs brackets: [1, 5].",
+        r"=\s*[-+]?[\d.]+,\d+\s*($|}|,\s*[A-Za-z])": "It has a decimal comma; use a point, and no "
+        "separator for thousands. A list needs brackets: [1, 5].",
+        r"\{[^}]*$": "A table in { } must be on one line.",
+        r",\s*}": "A table in { } takes no comma after its last key.",
+        r"\{\s*\"?\w+\"?\s*:": "Write = in place of :, as in { lanes = [0] }.",
         r"\\": "Write a path with / or in single quotes.",
         r"(?i)=\s*(true|false|yes|no|on|off)\s*$": "Write true or false, in lower case.",
         r"=[^\"']*([%*/^]|\bpi\b)": 'Percentages and arithmetic need quotes: "5%", "pi/25".',
-        r"=\s*[A-Za-z]": 'Text needs quotes, as in solver = "particles".',
+        r"=\s*[A-Za-z]": 'Text needs quotes, as in solver = "particles" or to = "outer".',
         r"(?<!\d)\.\d|\d\.(?!\d)": "A decimal point needs a digit on each side, as in 0.5.",
-        r"=\s*[^\s\[\"'].*,": "A list needs brackets: [0.1, 1, 10].",
+        r"^\{.*}\s*,?\s*$": "Each item of a list needs a comma after it; see the line above.",
+        r"^[^{]*=\s*[^\s\[{\"'].*,": "A list needs brackets: [0.1, 1, 10].",
     }
     return next((f" {hint}" for pattern, hint in hints.items() if re.search(pattern, line)), "")

@@ -16,7 +16,7 @@ from fluctlanes.results.variables import VARIABLES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW = ("gallery", "units", "correlations", "sweeps", "solvers")
+SLOW = ("gallery", "units", "correlations", "sweeps", "solvers", "own_road")
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 

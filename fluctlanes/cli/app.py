@@ -67,6 +67,16 @@ def _plain_errors() -> Iterator[None]:
         raise typer.Exit(INTERRUPTED) from None
 
 
+@contextlib.contextmanager
+def reading_input() -> Iterator[None]:
+    """Print the warnings about how a flag or file is read, since no result will record them."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AccuracyWarning)
+        yield
+    for text in dict.fromkeys(str(warning.message) for warning in caught):
+        print(f"Warning: {text}", file=sys.stderr)
+
+
 def _command_class(bare: Mapping[str, str]) -> type[TyperCommand]:
     """Typer has no flag whose value may be left out, so the value is filled in first."""
 
@@ -89,6 +99,8 @@ def _command_class(bare: Mapping[str, str]) -> type[TyperCommand]:
 def _parameter(name: str, option: Option) -> inspect.Parameter:
     flag = ("--no-" if option.negated else "--") + name.replace("_", "-")
     kind: Any = bool if option.read is None else str | None
+    if option.repeats:
+        kind = list[str] | None
     if option.metavar.startswith("<"):
         default = typer.Argument(
             ..., help=option.help, metavar=option.metavar.strip("<>"), show_default=False
@@ -111,7 +123,9 @@ def command(*groups: Mapping[str, Option]) -> Callable[[Callable[..., None]], Ca
     def register(function: Callable[..., None]) -> Callable[..., None]:
         def run(**texts: Any) -> None:
             with _plain_errors():
-                function(*(_given(group, texts) for group in groups))
+                with reading_input():
+                    given = [_given(group, texts) for group in groups]
+                function(*given)
 
         parameters = [
             _parameter(name, option) for group in groups for name, option in group.items()
@@ -135,5 +149,5 @@ def _given(group: Mapping[str, Option], texts: Mapping[str, Any]) -> dict[str, A
     return {
         name: not option.negated if option.read is None else option.read(name, texts[name])
         for name, option in group.items()
-        if texts[name] not in (None, False)
+        if texts[name] not in (None, False, [])
     }

@@ -50,11 +50,12 @@ class Option(NamedTuple):
     help: str
     negated: bool = False  # a switch that is on unless --no-NAME is given
     bare: str | None = None  # what the flag means with no value after it
+    repeats: bool = False  # it may be given several times, and `read` gets the list of its texts
 
 
 MODEL = {
     "vehicles": Option(number, "N", "Vehicles on the whole road; also --N. Default 100."),
-    "lanes": Option(number, "L", "Lanes; also --L. Default 2."),
+    "lanes": Option(number, "L", "Lanes; also --L. Default 2, or those of --road."),
     "rate": Option(
         number, "X", "Rate of changing to each adjacent lane; also --lambda. Default 1."
     ),

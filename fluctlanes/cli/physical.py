@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..model import Model, physical
 from ..model.parameters import with_scales
 from ..model.scales import Scales
-from .options import Option, flag, number
+from .options import SOLVER, Option, flag, number
 
 if TYPE_CHECKING:
     from ..results.units import Units
@@ -73,7 +73,7 @@ def model_and_grid(flags: Flags, units: Units | None, earlier: Model | None) -> 
     run that is being continued; or else, in physical units, from the default motorway.
     """
     given = {name: value for name, value in flags.items() if name not in PHYSICAL}
-    defaults = physical.MOTORWAY if units and not earlier else {}
+    defaults = physical.motorway(flags.get("road")) if units and not earlier else {}
     for keyword in ROAD:
         if keyword in flags:
             given[keyword] = flags[keyword]
@@ -86,9 +86,8 @@ def model_and_grid(flags: Flags, units: Units | None, earlier: Model | None) -> 
     model = with_scales(earlier or Model(), units)
     firsts = {name: values[0] for name, values in grid.items() if values}
     changes = {name: value for name, value in given.items() if name not in grid} | firsts
-    model = physical.replaced(
-        model, {k: v for k, v in changes.items() if physical.sets_model(model, k)}
-    )
+    of_the_model = {name: value for name, value in changes.items() if name not in SOLVER}
+    model = physical.replaced(model, of_the_model)
 
     densities = {"density_per_km", "jam_density_per_km"}
     varies = set(grid) & {*densities, "vehicles", "lanes", "beta0"}  # then `sweep` checks

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import fluctlanes as fl
 
-from . import physical
-from .app import command
+from . import own_road, physical
+from .app import command, reading_input
 from .options import MODEL, OUTPUT, SOLVER, Option, solver, word
 from .physical import PHYSICAL
 
@@ -51,13 +51,14 @@ _DENSITY = SOLVER["initial"]._replace(
 )
 PICTURE = {"plot": Option(word, "FILE", "Draw the result in this .png or .pdf file.")}
 _WISHES = OUTPUT | PICTURE
+_MODEL = MODEL | own_road.FLAGS
 
 
 def _solve(
     name: str,
     function: Callable[..., xr.Dataset],
     parameters: Flags,
-    road: Flags,
+    in_km: Flags,
     options: Flags,
     wishes: Flags,
     pictures: tuple[str, ...] = (),
@@ -66,7 +67,7 @@ def _solve(
     from ..results import inputs
     from . import output
 
-    with prepared(name, parameters | road, options) as (model, _, units):
+    with prepared(name, parameters | in_km, options) as (model, _, units):
         options = inputs.solver_options(model, options)
         path = output.claim(wishes, name, model, options)
         pictures += (wishes["plot"],) if "plot" in wishes else ()
@@ -88,13 +89,14 @@ class Job(NamedTuple):
 def prepared(name: str, flags: Flags, options: Flags) -> Iterator[Job]:
     """What the flags ask for. Errors meanwhile are shown in its units. Reads --initial.
 
-    A continued run keeps its file's model, equations and units, except where flags differ.
+    A continued run keeps its file's model, road, equations and units, except where flags differ.
     """
     import xarray as xr
 
     from ..results import reading, texts
 
-    _read_initial(name, options)
+    with reading_input():
+        _read_initial(name, options)
     earlier = options.get("initial")
     model, scales = None, None
     if isinstance(earlier, xr.Dataset):
@@ -108,59 +110,61 @@ def prepared(name: str, flags: Flags, options: Flags) -> Iterator[Job]:
                     options.setdefault(option, recorded[option])
     units = physical.units_for(flags | options, scales)
     with texts.errors_in(units):
-        yield Job(*physical.model_and_grid(flags, units, model), units)
+        with reading_input():
+            model, grid = physical.model_and_grid(own_road.as_keywords(flags, model), units, model)
+        yield Job(model, grid, units)
 
 
 @command(
-    MODEL,
+    _MODEL,
     PHYSICAL,
     solver("seed", "tolerance", "precision", "modes", "methods", "check_step", "control")
     | solver(*_CORRELATIONS, "speeds", *_RUNNING),
     _WISHES | {"out": _OUT},
 )
-def validate(model: Flags, road: Flags, options: Flags, wishes: Flags) -> None:
+def validate(model: Flags, in_km: Flags, options: Flags, wishes: Flags) -> None:
     """Does the linear-noise approximation hold, and by how much is it off?"""
     pictures: tuple[str, ...] = ()
     if "out" in wishes and not wishes["out"].lower().endswith(_ENDINGS):
         stem = f"{wishes['out'] or '.'}/validation"
         wishes["out"], pictures = f"{stem}.nc", (f"{stem}.png", f"{stem}.pdf")
-    _solve("validate", fl.validate, model, road, options, wishes, pictures)
+    _solve("validate", fl.validate, model, in_km, options, wishes, pictures)
 
 
-@command(MODEL, PHYSICAL, solver("modes", *_CORRELATIONS), _WISHES)
-def predict(model: Flags, road: Flags, options: Flags, wishes: Flags) -> None:
+@command(_MODEL, PHYSICAL, solver("modes", *_CORRELATIONS), _WISHES)
+def predict(model: Flags, in_km: Flags, options: Flags, wishes: Flags) -> None:
     """The linear theory's prediction, and the exact limits."""
-    _solve("theory.predict", fl.theory.predict, model, road, options, wishes)
+    _solve("theory.predict", fl.theory.predict, model, in_km, options, wishes)
 
 
-@command(MODEL, PHYSICAL, solver("modes"), _WISHES)
-def dispersion(model: Flags, road: Flags, options: Flags, wishes: Flags) -> None:
+@command(_MODEL, PHYSICAL, solver("modes"), _WISHES)
+def dispersion(model: Flags, in_km: Flags, options: Flags, wishes: Flags) -> None:
     """How fast each small wave on uniform flow decays and travels."""
-    _solve("theory.dispersion", fl.theory.dispersion, model, road, options, wishes)
+    _solve("theory.dispersion", fl.theory.dispersion, model, in_km, options, wishes)
 
 
-@command(MODEL, PHYSICAL, solver("times", "modes", "correlations", "cutoff"), _WISHES)
-def moments(model: Flags, road: Flags, options: Flags, wishes: Flags) -> None:
+@command(_MODEL, PHYSICAL, solver("times", "modes", "correlations", "cutoff"), _WISHES)
+def moments(model: Flags, in_km: Flags, options: Flags, wishes: Flags) -> None:
     """The moment equations, stationary or in time.
 
     With --correlations or --cutoff, --plot also draws the correlation matrix.
     """
     name = "evolve" if "times" in options else "stationary"
-    _solve(f"moments.{name}", getattr(fl.moments, name), model, road, options, wishes)
+    _solve(f"moments.{name}", getattr(fl.moments, name), model, in_km, options, wishes)
 
 
-@command(MODEL, PHYSICAL, solver("method", *_SIMULATION, "speeds", *_RUNNING), _WISHES)
-def particles(model: Flags, road: Flags, options: Flags, wishes: Flags) -> None:
+@command(_MODEL, PHYSICAL, solver("method", *_SIMULATION, "speeds", *_RUNNING), _WISHES)
+def particles(model: Flags, in_km: Flags, options: Flags, wishes: Flags) -> None:
     """Simulate the vehicles.
 
     With --initial run.nc, that run's model and method are the defaults. With --save-every,
     --plot also draws the vehicles' paths.
     """
-    _solve("particles.simulate", fl.particles.simulate, model, road, options, wishes)
+    _solve("particles.simulate", fl.particles.simulate, model, in_km, options, wishes)
 
 
 @command(
-    MODEL,
+    _MODEL,
     PHYSICAL,
     {
         **solver("linear", "background", "noise", *_SIMULATION, "check_cutoff", *_RUNNING),
@@ -168,13 +172,13 @@ def particles(model: Flags, road: Flags, options: Flags, wishes: Flags) -> None:
     },
     _WISHES,
 )
-def spde(model: Flags, road: Flags, options: Flags, wishes: Flags) -> None:
+def spde(model: Flags, in_km: Flags, options: Flags, wishes: Flags) -> None:
     """Simulate the Fourier-mode SDEs, or the mean-field equations.
 
     With --initial run.nc, that run's model, cutoff and equations are the defaults. With
     --save-every or --no-noise, --plot draws the density over space and time.
     """
-    _solve("spde.simulate", fl.spde.simulate, model, road, options, wishes)
+    _solve("spde.simulate", fl.spde.simulate, model, in_km, options, wishes)
 
 
 def _read_initial(name: str, options: Flags) -> None:

@@ -9,6 +9,9 @@ from typing import Any, NamedTuple
 
 from .. import checks, toml_files
 from ..errors import InputError
+from ..model import road_parameters
+from ..model.road import Road, declaration
+from . import own_road
 from .options import MODEL, SOLVER, can_sweep, canonical, refuse_ambiguous, swept
 from .physical import PHYSICAL, ROAD
 from .values import choice, listed, refuse_stray_commas
@@ -16,25 +19,26 @@ from .values import choice, listed, refuse_stray_commas
 _OPTIONS = [name for name in SOLVER if name not in ("workers", "progress")]
 _FLAGS = MODEL | PHYSICAL | SOLVER
 _AXES = [name for name in _FLAGS if can_sweep(name) or name in ROAD]
-_TABLES = {"model": list(MODEL), "units": list(PHYSICAL), "options": _OPTIONS, "grid": _AXES}
+_TABLES = {"model": [*MODEL, "road"], "units": list(PHYSICAL), "options": _OPTIONS, "grid": _AXES}
 _PATHS = ("store", "out", "plot")
-_TOP = ["solver", "seed", *_PATHS, *_TABLES]
+_TOP = ["solver", "seed", "road", *_PATHS, *_TABLES]
 
 
 class Study(NamedTuple):
     solver: str
-    parameters: dict[str, Any]  # a list is swept
+    parameters: dict[str, Any]  # with any road; a list is swept
     options: dict[str, Any]
     paths: dict[str, str]  # store, out and plot
     physical: dict[str, Any]  # the road in kilometres and hours; a list is swept
 
 
-def read(name: str) -> Study:
+def read(name: str, road: Road | None = None) -> Study:
+    """A `road` takes the place of the study's own."""
     path = checks.as_path(name)
     text = toml_files.read(path, "study")
     try:
         _refuse_decimal_commas(text)
-        return _study(toml_files.parse(text), path.parent)
+        return _study(toml_files.parse(text), path.parent, road)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -50,8 +54,10 @@ def _keyed(table: dict[str, Any], known: list[str], where: str) -> dict[str, Any
     """The table under the keys' own names, each of which must be known."""
     found = {}
     for given, value in table.items():
-        refuse_ambiguous(given)
-        key = canonical(given)
+        key = given
+        if given not in known:  # a road's parameter may be called anything, even M
+            refuse_ambiguous(given)
+            key = canonical(given)
         if key not in known:
             raise InputError(f"unknown key {given[:60]!a} {where}.{_advice(key, known)}")
         if key in found:
@@ -61,6 +67,8 @@ def _keyed(table: dict[str, Any], known: list[str], where: str) -> dict[str, Any
 
 
 def _advice(key: str, known: list[str]) -> str:
+    if key in ("states", "moves"):
+        return f' Name a road\'s file with road = "FILE", or put its tables under [road.{key}].'
     if key in _TOP:
         return " It belongs at the top of the file, before any [table]."
     if homes := [f"[{table}]" for table, keys in _TABLES.items() if key in keys]:
@@ -70,12 +78,22 @@ def _advice(key: str, known: list[str]) -> str:
     return checks.suggestion(key, known) or f" The keys are {', '.join(known)}."
 
 
-def _study(document: dict[str, Any], folder: Path) -> Study:
+def _study(document: dict[str, Any], folder: Path, road: Road | None) -> Study:
     document = _keyed(document, _TOP, "at the top")
-    for table, known in _TABLES.items():
+    for table in _TABLES:
         if not isinstance(document.setdefault(table, {}), dict):
             raise InputError(f"{table} must be a table: a line [{table}], with its keys below.")
-        document[table] = _keyed(document[table], known, f"in [{table}]")
+    document["options"] = _keyed(document["options"], _OPTIONS, "in [options]")
+    start = document["options"].get("initial")
+    is_continued = isinstance(start, str) and _names_a_file(start, folder)
+    start_file = _path("initial", start, folder) if is_continued else None
+
+    declared = _popped_road(document)
+    if road is None and declared is not None:
+        road = _road(declared, folder)
+    own = list(road.parameters) if road else _parameters_in(start_file)
+    for table, more in (("model", own), ("grid", own), ("units", [])):
+        document[table] = _keyed(document[table], [*_TABLES[table], *more], f"in [{table}]")
     if "solver" not in document:
         raise InputError('no solver is named. Begin the file with, say, solver = "particles".')
     if not document["grid"]:
@@ -91,25 +109,55 @@ def _study(document: dict[str, Any], folder: Path) -> Study:
             raise InputError(f'{name} must be a list, or a range such as "log:0.1:10:5".')
         axis = [each for item in listed(value) for each in _swept(name, item)]
         (physical if name in ROAD else parameters)[name] = axis
-    if isinstance(start := options.get("initial"), str) and _names_a_file(start, folder):
-        options["initial"] = _path("initial", start, folder)
+    if start_file:
+        options["initial"] = start_file
+    if road:
+        parameters["road"] = road
     paths = {key: _path(key, value, folder) for key, value in document.items() if key in _PATHS}
     solver = document["solver"]
     solver = choice("solver", solver) if isinstance(solver, str) else solver
     return Study(solver, parameters, options, paths, physical)
 
 
+def _popped_road(document: dict[str, Any]) -> Any:
+    """Takes the road out of the top of the file or of [model], and gives it as it was written."""
+    places = [
+        (table, key)
+        for table in (document, document["model"])
+        for key in table
+        if canonical(key) == "road"
+    ]
+    if len(places) > 1:
+        raise InputError("road is given twice. Keep one.")
+    return next((table.pop(key) for table, key in places), None)
+
+
+def _road(declared: Any, folder: Path) -> Road:
+    if isinstance(declared, dict):
+        return declaration.from_tables(declared)
+    return Road.load(_path("road", declared, folder))
+
+
+def _parameters_in(start_file: str | None) -> list[str]:
+    """A study that continues a run, and names no road, has that run's."""
+    if start_file is None:
+        return []
+    from ..results import model_of, storage
+
+    return list(road_parameters(model_of(storage.load(start_file))))
+
+
 def _fixed(document: dict[str, Any], table: str) -> dict[str, Any]:
     for name, value in document[table].items():
         if name in document["grid"]:
             raise InputError(f"{name} is in both [{table}] and [grid]. Keep one.")
-        if isinstance(value, list) and name in _AXES:
+        if isinstance(value, list) and (name in _AXES or name not in _FLAGS):
             raise InputError(f"{name} is a list. To sweep it, move it from [{table}] to [grid].")
     return {name: _as_flag(name, value) for name, value in document[table].items()}
 
 
 def _swept(name: str, item: Any) -> list[Any]:
-    read = swept(_FLAGS[name]).read
+    read = swept(_FLAGS.get(name, own_road.PARAMETER)).read
     # A list would be in brackets, so a comma between two numbers is a decimal one.
     if read and isinstance(item, str) and not re.fullmatch(r"\s*[-+]?\d+,\d+\s*%?\s*", item):
         return listed(read(name, item))
@@ -118,7 +166,7 @@ def _swept(name: str, item: Any) -> list[Any]:
 
 def _as_flag(name: str, value: Any) -> Any:
     """Text and numbers mean what they do after the flag of that name."""
-    read = _FLAGS[name].read
+    read = _FLAGS.get(name, own_road.PARAMETER).read
     if isinstance(value, list):
         return [each for item in value for each in listed(_as_flag(name, item))]
     if read and (isinstance(value, str) or type(value) in (int, float)):

@@ -6,6 +6,7 @@ import contextlib
 import logging
 import math
 import sys
+import urllib.parse
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -14,7 +15,8 @@ import typer
 
 import fluctlanes as fl
 
-from .app import command
+from . import own_road
+from .app import command, reading_input
 from .options import MODEL, OUTPUT, SOLVER, Option, can_sweep, swept
 from .physical import PHYSICAL, ROAD
 from .solvers import PICTURE, Flags, prepared
@@ -47,12 +49,12 @@ _PATIENCE = 10  # seconds to wait for a scheduler
 
 @command(
     {"solver": Option(choice, "<SOLVER>", f"One of {', '.join(_SOLVERS)}.")},
-    _SWEPT,
+    _SWEPT | own_road.SWEPT_FLAGS,
     PHYSICAL | {name: swept(option) for name, option in ROAD.items()},
     _OPTIONS,
     {**_WHERE, **OUTPUT, **PICTURE},
 )
-def sweep(named: Flags, parameters: Flags, road: Flags, options: Flags, wishes: Flags) -> None:
+def sweep(named: Flags, parameters: Flags, in_km: Flags, options: Flags, wishes: Flags) -> None:
     """Run a solver over a grid of parameters or numerical options.
 
     Whatever is given a list or a range is swept. A range is lin:FIRST:LAST:COUNT or
@@ -63,15 +65,16 @@ def sweep(named: Flags, parameters: Flags, road: Flags, options: Flags, wishes: 
     """
     for name in [name for name in options if can_sweep(name) and isinstance(options[name], list)]:
         parameters[name] = options.pop(name)
-    _sweep(named["solver"], parameters, road, options, wishes)
+    _sweep(named["solver"], parameters, in_km, options, wishes)
 
 
 @command(
     {"study": Option(word, "<STUDY.toml>", "The study's file.")},
+    own_road.SWEPT_FLAGS,
     {"seed": SOLVER["seed"]},
     {**_WHERE, **OUTPUT, **PICTURE},
 )
-def run(named: Flags, options: Flags, wishes: Flags) -> None:
+def run(named: Flags, road: Flags, options: Flags, wishes: Flags) -> None:
     """Run the sweep that a TOML file describes.
 
     Flags override the file. Paths in the file start from its own folder.
@@ -91,17 +94,19 @@ def run(named: Flags, options: Flags, wishes: Flags) -> None:
     """
     from .study_file import read
 
-    study = read(named["study"])
+    with reading_input():
+        study = read(named["study"], fl.Road.load(road.pop("road")) if "road" in road else None)
+    overridden = road.get("set", {})
     _sweep(
         study.solver,
-        study.parameters,
+        {name: value for name, value in study.parameters.items() if name not in overridden} | road,
         study.physical,
         study.options | options,
         study.paths | wishes,
     )
 
 
-def _sweep(solver: str, parameters: Flags, road: Flags, options: Flags, wishes: Flags) -> None:
+def _sweep(solver: str, parameters: Flags, in_km: Flags, options: Flags, wishes: Flags) -> None:
     from .. import checks
     from ..studies import solvers
     from . import output
@@ -110,7 +115,7 @@ def _sweep(solver: str, parameters: Flags, road: Flags, options: Flags, wishes: 
         solver = checks.choice("solver", solver, _SOLVERS)
     name = "moments.evolve" if solver == "moments" and "times" in options else solver
     name = _SOLVERS.get(name, name)
-    with prepared(name, parameters | road, options) as (model, grid, units):
+    with prepared(name, parameters | in_km, options) as (model, grid, units):
         if not grid:
             raise fl.InputError(
                 "There is nothing to sweep. Give a parameter a list or a range, such as "
@@ -200,8 +205,8 @@ def _cluster(address: str | None) -> Iterator[Any]:
             "'dask', or run: pip install distributed"
         ) from None
     try:
-        distributed.comm.get_address_host_port(address, strict=False)
-        if not address.rpartition(":")[2].isdigit():
+        parts = urllib.parse.urlsplit(address if "://" in address else f"tcp://{address}")
+        if parts.port is None or not parts.hostname or parts.path:
             raise ValueError
         client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
     except ValueError:

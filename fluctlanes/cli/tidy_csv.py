@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..model import Model, keywords, physical
+from ..model import Model, is_declared, keywords, physical, road_parameters
 from ..model.scales import as_typed
 from ..results import reading, storage, units
 from ..results.variables import ENDS
@@ -68,7 +68,9 @@ def may_hold(path: Path, solver: str, model: Model, options: Mapping[str, Any]) 
     old = _first_row(path)
     expected = {"solver": options.get("solver", solver)}
     if "units" not in old:  # or its parameters were converted
-        expected |= keywords(model)
+        unused = physical.unused(model.road) if is_declared(model) else set()
+        expected |= {name: value for name, value in keywords(model).items() if name not in unused}
+    expected |= _road_column(model)
     if old.get("seed") and options.get("noise", True):
         expected["seed"] = options.get("seed")
     return all(old.get(name) == str(_cell(name, value)) for name, value in expected.items())
@@ -107,13 +109,13 @@ def _rows(result: xr.Dataset) -> Iterator[Any]:
     # Such as the edges of bins, a mode's partner, and the values that a sweep was given.
     labels = [str(n) for n, c in result.coords.items() if n not in dims and {*c.dims} <= {*dims}]
     labels += [name for name in _LABELS if name in result.data_vars]
-    parameters, road, run = _parameters(result), _road(result), _run_columns(result)
+    parameters, scaled, run = _parameters(result), _physical_columns(result), _run_columns(result)
     unit = ["units"] if reading.scales_of(result) else []
-    header = [*parameters, *dims, *_MEASURES, *unit, *labels, *road, *run]
+    header = [*parameters, *dims, *_MEASURES, *unit, *labels, *scaled, *run]
     header = list(dict.fromkeys(header))
     yield header
     for name in quantities:
-        fixed = {**parameters, **road, **run, "quantity": name}
+        fixed = {**parameters, **scaled, **run, "quantity": name}
         fixed["units"] = result[name].attrs.get("units", "")
         yield from _rows_of(result, name, header, fixed, [*dims, *labels])
 
@@ -132,17 +134,25 @@ def _quantities(result: xr.Dataset) -> list[str]:
 
 def _parameters(result: xr.Dataset) -> dict[str, Any]:
     """The model's parameters, in the same units as a swept one has. Those not fixed are empty."""
-    fixed = reading.fixed_parameters(result)
+    model, fixed = reading.model_of(result), reading.fixed_parameters(result)
     columns: dict[str, Any] = {}
-    for name in keywords(reading.model_of(result)) | fixed:
-        if name in fixed and (factor := units.factor(result, name)) != 1:
-            columns[name] = as_typed(fixed[name] * factor)
-        elif name in fixed or name in result.coords:
-            columns[name] = fixed.get(name, "")
-    return columns
+    for name in keywords(model) | fixed:
+        factor = 1 if name in road_parameters(model) else units.factor(result, name)
+        if name in fixed:
+            columns[name] = fixed[name] if factor == 1 else as_typed(fixed[name] * factor)
+        elif name in result.coords:
+            columns[name] = ""
+    return columns | (_road_column(model) if reading.has_its_model(result) else {})
 
 
-def _road(result: xr.Dataset) -> dict[str, Any]:
+def _road_column(model: Model) -> dict[str, str]:
+    """A declared road is too long for a cell, so it gets a name that follows from all of it."""
+    if not is_declared(model):
+        return {}
+    return {"road": "road-" + hashlib.sha256(repr(model.road).encode()).hexdigest()[:8]}
+
+
+def _physical_columns(result: xr.Dataset) -> dict[str, Any]:
     """In physical units, the scales and what is fixed, under the names of their flags."""
     scales = reading.scales_of(result)
     if scales is None:

@@ -12,7 +12,7 @@ from typing import Any
 from .. import checks
 from ..errors import InputError
 
-Reader = Callable[[str, str], Any]  # takes the option's name, and its text
+Reader = Callable[[str, Any], Any]  # takes the option's name, and its text
 
 _COUNTS = ("vehicles", "lanes", "modes", "cutoff", "replicas", "workers")
 #: The options for which "0,5" is a likely list.
@@ -120,9 +120,9 @@ def listed(value: Any) -> list[Any]:
 
 def values(name: str, text: str, read: Reader = number) -> Any:
     """One value, or a list if the text has a comma or a range. "1," is a list of one."""
-    parts = _split(text)
     if name == "kernel":
-        return text if len(parts) == 1 else [part for part in parts if part]
+        return _kernels(text)
+    parts = _split(text)
     if len(parts) == 1 and ":" not in text:
         return read(name, text)
     refuse_stray_commas(name, text)
@@ -134,6 +134,13 @@ def values(name: str, text: str, read: Reader = number) -> Any:
     for part in parts:
         found += _range(name, part, read) if ":" in part else [read(name, part)]
     return found
+
+
+def _kernels(text: str) -> str | list[str]:
+    from ..model.kernels import expression
+
+    parts = _split(expression.one_line(text))  # a comma or bracket in a remark counts for nothing
+    return parts[0] if len(parts) == 1 else [part for part in parts if part]
 
 
 def _split(text: str) -> list[str]:

@@ -21,7 +21,7 @@ TURN = 3e7
 Task = Iterator[float]
 
 
-class Share:
+class SharedCores:
     """What solvers that run side by side in one process have in common."""
 
     def __init__(self, cores: int) -> None:
@@ -38,12 +38,12 @@ class Share:
         self._cores.release()
 
 
-_SHARE: contextvars.ContextVar[Share | None] = contextvars.ContextVar("share", default=None)
+_SHARE: contextvars.ContextVar[SharedCores | None] = contextvars.ContextVar("share", default=None)
 _POLL = 0.1  # seconds
 
 
 @contextlib.contextmanager
-def sharing(share: Share) -> Iterator[None]:
+def sharing(share: SharedCores) -> Iterator[None]:
     """Call a solver in here to run it beside others, on no more cores than they have in all."""
     token = _SHARE.set(share)
     try:
@@ -65,7 +65,7 @@ def run(tasks: Sequence[Task], workers: int, progress: bool, label: str) -> bool
     """
     share = _SHARE.get()
     if share is None:
-        own = Share(workers)
+        own = SharedCores(workers)
         with own.pool:
             return _rotate(tasks, workers, progress, label, own)
     share.__exit__()
@@ -75,7 +75,9 @@ def run(tasks: Sequence[Task], workers: int, progress: bool, label: str) -> bool
         share.__enter__()
 
 
-def _rotate(tasks: Sequence[Task], workers: int, progress: bool, label: str, share: Share) -> bool:
+def _rotate(
+    tasks: Sequence[Task], workers: int, progress: bool, label: str, share: SharedCores
+) -> bool:
     queue = collections.deque(enumerate(tasks))
     fractions = [0.0] * len(tasks)
     stop = threading.Event()

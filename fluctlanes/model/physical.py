@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .. import checks
 from ..errors import InputError
@@ -18,11 +18,15 @@ from .parameters import (
     RULE_KEYWORDS,
     RULES,
     Model,
+    is_declared,
     is_parameter,
     keywords,
     scales_of,
 )
 from .scales import Scales, as_typed, in_unit, size
+
+if TYPE_CHECKING:
+    from .road import Road
 
 
 class Keyword(NamedTuple):
@@ -56,6 +60,21 @@ MOTORWAY = {
     "look_ahead_m": 40,
     "changes_per_hour": 30,
 }
+
+
+def unused(road: Road | None) -> set[str]:
+    """Those of `rate` and the four rules that a declared road has no use for."""
+    from .road import declaration, tables
+
+    if road is None:
+        return set()
+    return set(tables.BUILT_IN) - tables.names_used(declaration.parts_of(road))
+
+
+def motorway(road: Road | None) -> dict[str, float]:
+    """The defaults in physical units, without any that this road would refuse."""
+    refused = unused(road)
+    return {name: value for name, value in MOTORWAY.items() if ROAD[name].sets not in refused}
 
 
 def rival(keyword: str, names: Collection[str]) -> str | None:
@@ -142,10 +161,17 @@ def replaced(model: Model, changes: Mapping[str, Any]) -> Model:
     """Like `model.replace`, but the changes may have physical names too."""
     refuse_rivals(changes)
     parameters = {name: value for name, value in changes.items() if name not in ROAD}
-    lanes = checks.count("lanes", parameters.get("lanes", model.lanes), 1, checks.MAX_LANES)
+    road = changes.get("road", model.road if is_declared(model) else None)
+    lanes = _lanes_of(road) if road else parameters.get("lanes", model.lanes)
+    lanes = checks.count("lanes", lanes, 1, checks.MAX_LANES)
     for keyword in (name for name in changes if name in ROAD):
-        scales = require_scales(model, keyword)
-        parameters[ROAD[keyword].sets] = read(keyword, changes[keyword], scales, lanes)
+        scales, name = require_scales(model, keyword), ROAD[keyword].sets
+        parameters[name] = read(keyword, changes[keyword], scales, lanes)
+        if name in unused(road) and (parameters[name] or name == "rate"):
+            raise InputError(
+                f"{keyword} sets {name}, but the road does not use that.",
+                f"Leave it out, or put {name} in one of the road's expressions.",
+            )
     if "look_ahead_m" in changes:  # whose limits the model would give for alpha
         vehicles = parameters.get("vehicles", model.vehicles)
         vehicles = checks.count("vehicles", vehicles, 1, checks.MAX_VEHICLES)
@@ -153,6 +179,12 @@ def replaced(model: Model, changes: Mapping[str, Any]) -> Model:
         look_ahead = in_unit("look_ahead_m", changes["look_ahead_m"], "m")
         checks.number("look_ahead_m", look_ahead, *(m * spacing for m in M_RANGE))
     return model.replace(**parameters)
+
+
+def _lanes_of(road: Road) -> int:
+    from .road.declaration import parts_of
+
+    return parts_of(road).lanes
 
 
 def keywords_for(values: Mapping[str, Any], scales: Scales) -> dict[str, float]:

@@ -13,7 +13,7 @@ from ..model import road as roads
 from ..results.variables import COMPLEX
 from . import step_size, velocities
 from .run import Replica, Run
-from .velocities import ControlWeights, Parts
+from .velocities import ControlWeights, PartMeans
 
 
 def of(run: Run, twin: Run | None, replicas: list[Replica]) -> Summary:
@@ -55,7 +55,7 @@ def of(run: Run, twin: Run | None, replicas: list[Replica]) -> Summary:
     return Summary(variables, coords, notes, measured, noise, controlled=weights is not None)
 
 
-def _never_entered(run: Run, lanes: Parts, states: Parts) -> list[str]:
+def _never_entered(run: Run, lanes: PartMeans, states: PartMeans) -> list[str]:
     """States that nobody can be in are not mentioned: every solver's result says so itself."""
     road = roads.of(run.plan.model)
     places = [f"lane {lane}" for lane in np.flatnonzero(np.isnan(lanes.slowdown.mean))]

@@ -44,7 +44,7 @@ class ControlWeights(NamedTuple):
     share: np.ndarray
 
 
-class Parts(NamedTuple):
+class PartMeans(NamedTuple):
     """Each lane's, or each state's."""
 
     slowdown: Estimate
@@ -112,20 +112,20 @@ def control_gain(run: Run, weights: ControlWeights | None) -> float:
     return float(plain / controlled) if 0 < controlled < np.inf else 1.0
 
 
-def of_parts(run: Run, weights: ControlWeights | None, members: np.ndarray) -> Parts:
+def of_parts(run: Run, weights: ControlWeights | None, members: np.ndarray) -> PartMeans:
     """`members[state, part]` is how much of a vehicle in that state counts in that part."""
-    plain = Parts(
+    plain = PartMeans(
         _plain_slowdowns(run, members), statistics.estimate(_plain(run).share @ members, run.time)
     )
     if weights is None:
         return plain
     deficit, share = (each @ members for each in integrals(run, weights))
-    sharp = Parts(statistics.estimate(deficit, share), statistics.estimate(share, run.time))
+    sharp = PartMeans(statistics.estimate(deficit, share), statistics.estimate(share, run.time))
     sound = (sharp.share.mean > 0) & ~seldom_entered(run, members)
     sound &= sharp.slowdown.error < _CONTROL_FAILED * plain.slowdown.error
     # A blind road's shares are known, so the plain ones are given, as a check.
     share_is_sound = sound & roads.of(run.plan.model).informed
-    return Parts(
+    return PartMeans(
         Estimate(*np.where(sound, sharp.slowdown, plain.slowdown)),
         Estimate(*np.where(share_is_sound, sharp.share, plain.share)),
     )

@@ -8,7 +8,7 @@ from typing import Any
 
 import xarray as xr
 
-from ..model import RULES, Model, physical
+from ..model import RULES, Model, is_declared, physical, road_parameters
 from ..results import contents, reading, selection, units
 from ..results.attributes import other_scales
 from .tables import label, scalar
@@ -28,6 +28,7 @@ _OPTIONS = [
 _SELECTED = [
     "method",
     "lane",
+    "state_name",
     "other_lane",
     "lane_mode",
     "k",
@@ -37,6 +38,8 @@ _SELECTED = [
     "speed",
     "omega",
 ]
+_SPOKEN = {"method": "level", "state_name": "state"}
+_MOST_NAMED = 6  # states; more are only counted
 _SCALES = {"length_km": "a ring of {} km", "free_speed_kmh": "free speed {} km/h"}
 _IN_PHYSICAL_UNITS = {
     "density_per_km": "density {} per km in a lane",
@@ -98,7 +101,20 @@ def _road(result: xr.Dataset) -> str:
         for name, text in phrases.items()
         if name in fixed
     ]
-    return f"Road: {'; '.join(parts) or 'not known'}."
+    return f"Road: {'; '.join([*_own_road(result, fixed), *parts]) or 'not known'}."
+
+
+def _own_road(result: xr.Dataset, fixed: dict[str, Any]) -> list[str]:
+    """A declared road by its states, and the values of its parameters, which are pure numbers."""
+    model = reading.model_of(result)
+    if not (is_declared(model) and reading.has_its_model(result)):
+        return []
+    names = list(model.road.states)
+    states = (
+        f"the states {', '.join(names)}" if len(names) <= _MOST_NAMED else f"{len(names)} states"
+    )
+    values = [f"{name} = {label(fixed[name])}" for name in road_parameters(model) if name in fixed]
+    return [f"your own, with {states}", *values]
 
 
 def _with_derived(fixed: dict[str, Any]) -> dict[str, Any]:
@@ -159,7 +175,7 @@ def _selected(result: xr.Dataset) -> str:
     own = contents.run_coordinates(result)
     names = [name for name in _SELECTED if name in own and not result[name].ndim]
     parts = [
-        f"{'level' if name == 'method' else name} {label(result[name].item())}"
+        f"{_SPOKEN.get(name, name)} {label(result[name].item())}"
         + units.suffix(result, name, " {}")
         for name in names
     ]

@@ -39,10 +39,11 @@ def blocks(result: xr.Dataset) -> Iterator[Block]:
     yield "\n".join(filter(None, [_parts(result), _mean_field(result), _cutoff(result)]))
     if validation and "method" in result.dims:
         if selection.leaves_plain_road(result) and "lane_share" in result:
-            yield from _lanes_by_level(result)
+            yield from _by_level(result, "state" if "state_share" in result else "lane")
     else:
         if validation:
             yield _lanes(result.drop_vars(["velocity", "slowdown"], errors="ignore"))
+        yield _states(result)
         yield " ".join(filter(None, [*_remarks(result), _omissions(result)]))
         yield _spectrum(result)
     yield _waves(result)
@@ -104,13 +105,19 @@ def _lanes(result: xr.Dataset) -> Block:
     return table._replace(rows=[head, ["all", *(totals.get(name, "") for name in head[1:])], *rows])
 
 
-def _lanes_by_level(result: xr.Dataset) -> Iterator[Block]:
+def _states(result: xr.Dataset) -> Block:
+    last = result.isel(time=-1, missing_dims="ignore") if result.sizes.get("time") else result
+    columns = column(last, "velocity", "state_velocity")
+    return tabulate(last, "", columns | column(last, "share of vehicles", "state_share"))
+
+
+def _by_level(result: xr.Dataset, part: str) -> Iterator[Block]:
     runs = {k: v for k, v in selection.levels(result).items() if k in ("theory", "particles")}
-    for name, caption in (("lane_share", "share of the vehicles"), ("lane_velocity", "velocity")):
+    for name, caption in (("share", "share of the vehicles"), ("velocity", "velocity")):
         columns: Columns = {}
         for level, run in runs.items():
-            columns |= column(run, level, name)
-        yield tabulate(result, f"Each lane's {caption}:", columns)
+            columns |= column(run, level, f"{part}_{name}")
+        yield tabulate(result, f"Each {part}'s {caption}:", columns)
 
 
 def _parts(result: xr.Dataset) -> str:

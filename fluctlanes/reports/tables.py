@@ -48,6 +48,8 @@ def heading_of(result: xr.Dataset, name: str) -> str:
     """The heading of a coordinate's column."""
     if name == "method" and reading.solver_of(result) == "validate":
         return "level"
+    if name == "state_name":
+        return "state"
     return name + selection.coordinate_unit(result, name, " ({})")
 
 

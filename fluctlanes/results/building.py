@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from .. import linear
 from ..errors import AccuracyWarning
 from ..messages import Message, join
-from ..model import Model, departures, keywords, road
+from ..model import Model, departures, is_declared, keywords, road
 from ..model.parameters import scales_of
 from ..version import FORMAT_VERSION, VERSION
 from . import texts
@@ -25,6 +25,7 @@ from .variables import COMPLEX, COUNTED, VARIABLES
 Variables = dict[str, Any]  # name -> scalar, or (dimensions, array)
 
 _QUIET = contextvars.ContextVar("quiet", default=False)
+_UNLIKELY_FREE_SPEED = 10  # no class is this many times as fast as the rest, but 10 km/h is a speed
 
 
 def labelled(
@@ -78,10 +79,11 @@ def dataset(
             prefix = "" if quantity == name else "standard error of: "
             variable.attrs["long_name"] = prefix + VARIABLES[quantity].meaning
 
-    notes = [*notes, *_rounded_shares(model)]
+    notes = [*notes, *_rounded_shares(model), *_unlikely_free_speeds(model)]
     if "state_velocity" in variables:
         left_out = [*left_out, *_empty_states(model)]
-    names = [name for name in ("equispaced_velocity", "lane_velocity") if name in result]
+    speeds = ("equispaced_velocity", "lane_velocity", "state_velocity")
+    names = [name for name in speeds if name in result]
     slowest = min(np.fmin.reduce(result[name].values, axis=None, initial=1.0) for name in names)
     if slowest < 0:
         remedy = f"Keep beta below about {2 * np.pi * model.lanes:.3g}."
@@ -130,6 +132,22 @@ def _rounded_shares(model: Model) -> list[str]:
                 )
             )
     return notes
+
+
+def _unlikely_free_speeds(model: Model) -> list[str]:
+    arrays = road.of(model)
+    fastest = int(arrays.free_speed.argmax())
+    if not is_declared(model) or arrays.free_speed[fastest] < _UNLIKELY_FREE_SPEED:
+        return []
+    return [
+        Message(
+            "The free_speed of state {name} is {speed:g}, which means {speed:g} times the road's "
+            "free speed. If km/h were meant, divide by that: 90 km/h on a road of 120 is 0.75.",
+            kind="unlikely_free_speed",
+            name=repr(arrays.names[fastest]),
+            speed=arrays.free_speed[fastest],
+        )
+    ]
 
 
 def _empty_states(model: Model) -> list[str]:

@@ -6,9 +6,10 @@ conversions and continued runs all read it here, by these rules:
 - A coordinate that is named after a parameter or option outranks the attributes, which xarray
   may have copied from another run. The name may be a physical one, such as `density_per_km`.
 - A parameter that was swept, but whose coordinate has gone, is not known.
-- V* follows from the model alone. If the result's is not that of the model so found, then the
-  attributes are another model's, and only the coordinates are known. So too if a coordinate says
-  that the ring has another length or free speed than the attributes do.
+- V*, the slow-down of uniform flow and the names of a declared road's states follow from the model
+  alone. If the result's are not those of the model so found, then the attributes are another
+  model's, and only the coordinates are known. So too if a coordinate says that the ring has another
+  length or free speed than the attributes do.
 """
 
 from __future__ import annotations
@@ -22,7 +23,7 @@ import xarray as xr
 
 from .. import linear
 from ..errors import InputError
-from ..model import Model, is_parameter, keywords, parameter_names, physical
+from ..model import Model, is_declared, is_parameter, keywords, parameter_names, physical
 from ..model.parameters import ALTERNATIVE
 from ..model.scales import Scales, in_unit
 from . import contents
@@ -43,7 +44,11 @@ __all__ = ["grid_of", "model_of", "notes_of", "options_of", "require", "scales_o
 REMEDY = "Pass what a solver, fl.sweep or fl.load returned."
 # V* changes with each of these, so a stale value of one does not go unnoticed.
 _SHOWN_BY_VELOCITY = ("vehicles", "beta0", "alpha")
-# V* is compared to this share of the free speed, so that a result rounded to 3 places passes.
+_FROM_THE_MODEL = {
+    "equispaced_velocity": linear.equispaced_velocity,
+    "uniform_slowdown": linear.uniform_slowdown,
+}
+# Each is compared to this share of the free speed, so that a result rounded to 3 places passes.
 _VELOCITY_TOLERANCE = 1e-3
 # Of a large sweep, only so many points are compared, since each needs a model to be made.
 _MOST_COMPARED = 16
@@ -149,7 +154,10 @@ def known_model(result: xr.Dataset) -> Model | None:
 
 
 def fixed_parameters(result: xr.Dataset) -> dict[str, Any]:
-    """The parameters that are known, and the same all through the result, as a model's keywords."""
+    """The parameters that are known, and the same all through the result, as a model's keywords.
+
+    The road itself is left out, and so is `rate` if the road has no use for it.
+    """
     recorded, selected = model_of(result), chosen(result)
     model = recorded
     usable: dict[str, Any] = {}
@@ -163,7 +171,9 @@ def fixed_parameters(result: xr.Dataset) -> dict[str, Any]:
         if ALTERNATIVE.get(name) not in usable:
             fixed.pop(ALTERNATIVE.get(name, name), None)
     fixed |= {name: getattr(model, name) for name in usable}
-    return {name: fixed[name] for name in parameter_names(model) if name in fixed}
+    unused = physical.unused(model.road) if is_declared(model) else set()
+    names = [name for name in parameter_names(model) if name not in unused]
+    return {name: fixed[name] for name in names if name in fixed}
 
 
 def known_options(result: xr.Dataset) -> dict[str, Any]:
@@ -230,7 +240,20 @@ def has_its_model(result: xr.Dataset) -> bool:
     scales = recorded_scales(result)
     if scales and other_scales(result, scales):  # the same traffic on another ring is another model
         return False
-    recorded, name = model_of(result), "equispaced_velocity"
+    return _has_its_states(result) and all(_follows(result, name) for name in _FROM_THE_MODEL)
+
+
+def _has_its_states(result: xr.Dataset) -> bool:
+    model = model_of(result)
+    if "state_share" not in result or "state_name" not in result.coords:
+        return True
+    names = {name for name in result.state_name.values.flat if name and isinstance(name, str)}
+    return not names or (is_declared(model) and names <= set(model.road.states))
+
+
+def _follows(result: xr.Dataset, name: str) -> bool:
+    """Whether this velocity, which needs only the model, may be that of the result's model."""
+    recorded = model_of(result)
     given = {key: value for key, value in settings(result).items() if is_parameter(recorded, key)}
     known = {key: value for key, value in given.items() if value is not None}
     if name not in result or len(known) < len(given):
@@ -248,7 +271,7 @@ def has_its_model(result: xr.Dataset) -> bool:
     for place in places:
         with contextlib.suppress(InputError):  # `model_at` says what is wrong with the values
             model = _changed(recorded, {key: column[place] for key, column in columns.items()})
-            expected = linear.equispaced_velocity(model)
+            expected = _FROM_THE_MODEL[name](model)
             if abs(velocities[place] - expected) > _VELOCITY_TOLERANCE * max(1, abs(expected)):
                 return False
     return True

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..model import RULES, physical, rules
+from ..model import RULES, is_declared, physical, rules
 from ..model.scales import label_of
 from . import contents, conversion, reading, units
 from .reading import axes, model_at, options_at
@@ -18,11 +18,16 @@ __all__ = ["axes", "model_at", "options_at"]
 
 def leaves_plain_road(result: xr.Dataset) -> bool:
     """Whether some point may be off the paper's road, so that uniform flow is slowed too."""
-    return bool(set(reading.settings(result)) & set(RULES) or rules(reading.model_of(result)))
+    model = reading.model_of(result)
+    if is_declared(model) or "state_share" in result:
+        return True
+    return bool(rules(model) or set(reading.settings(result)) & set(RULES))
 
 
 def typed_name(result: xr.Dataset, name: str) -> str:
-    """The coordinate to show for an axis: the one under its physical name, if there is one."""
+    """The coordinate to show for an axis: the states' names, or the one under a physical name."""
+    if name == "state" and "state_name" in result.coords and result.state_name.dims == ("state",):
+        return "state_name"
     for keyword, row in physical.KEYWORDS.items():
         if row.sets == name and keyword in result.coords and name in result.coords:
             same_shape = result[keyword].dims == result[name].dims
@@ -93,6 +98,8 @@ def measured(result: xr.Dataset, name: str, **places: Any) -> xr.Dataset | None:
 
 def fluctuation_part(result: xr.Dataset) -> xr.Dataset | None:
     """The slow-down less that of uniform flow, which is exact."""
+    if "fluctuation_slowdown" in result:  # which files of release 0.2.0 and before do not have
+        return measured(result, "fluctuation_slowdown")
     whole = measured(result, "slowdown")
     if whole is None or "uniform_slowdown" not in result:
         return None

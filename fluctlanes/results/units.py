@@ -13,6 +13,7 @@ from ..errors import AccuracyWarning, InputError
 from ..model import Model, physical
 from ..model.parameters import RULE_KEYWORDS, with_scales
 from ..model.physical import MOTORWAY
+from ..model.road import Road
 from ..model.scales import Scales, size
 from . import conversion, reading
 from .conversion import reverted
@@ -50,14 +51,15 @@ class Units(Scales):
 
     def model(
         self,
-        lanes: int = 2,
+        lanes: int | None = None,
         *,
         density_per_km: float = MOTORWAY["density_per_km"],
         jam_density_per_km: float = MOTORWAY["jam_density_per_km"],
         look_ahead_m: float = MOTORWAY["look_ahead_m"],
-        changes_per_hour: float = MOTORWAY["changes_per_hour"],
+        changes_per_hour: float | None = None,
         kernel: Any = "exponential",
-        **rules: float,
+        road: Road | None = None,
+        **parameters: float,
     ) -> Model:
         """The model of this road.
 
@@ -70,19 +72,24 @@ class Units(Scales):
 
         Parameters
         ----------
-        lanes : int
+        lanes : int, optional
+            The default is 2, or as many as the `road` has.
         density_per_km : float
             ρ, the vehicles in a kilometre of one lane.
         jam_density_per_km : float
             The density in a lane at which smooth traffic stops. β = 2πL ρ/ρ_jam.
         look_ahead_m : float
             α, the length of the kernel: about how far ahead a driver heeds others.
-        changes_per_hour : float
-            λ, how often a vehicle changes to each neighbouring lane.
+        changes_per_hour : float, optional
+            λ, how often a vehicle changes to each neighbouring lane. The default is 30.
         kernel : str or sympy.Expr
-        **rules
+        road : Road, optional
+            A road of your own. Its free speeds are multiples of `free_speed_kmh`. Where it uses
+            ``rate``, that is `changes_per_hour`; any other rate is in the model's units.
+        **parameters
             The other parameters of :class:`Model`, each ending in its unit: ``change_time_s``,
-            ``lane_bias``, ``speed_step_kmh`` and ``incentive_per_kmh``.
+            ``lane_bias``, ``speed_step_kmh`` and ``incentive_per_kmh``. Those that the `road`
+            declares are pure numbers, and keep their names.
 
         Examples
         --------
@@ -90,21 +97,25 @@ class Units(Scales):
         >>> print(f"{model.vehicles} {model.beta:.3f} {model.change_time:.3f}")
         180 3.770 0.256
         """
-        known = [*MOTORWAY, "lanes", "kernel", *RULE_KEYWORDS]
-        for keyword in rules:
-            if keyword not in RULE_KEYWORDS:
+        if road is not None and not isinstance(road, Road):
+            road = Model(road=road).road  # which reads its tables, or says what a road is
+        known = [*MOTORWAY, "lanes", "kernel", "road", *RULE_KEYWORDS]
+        known += road.parameters if road else ()
+        for keyword in parameters:
+            if keyword not in known:
                 raise InputError(
                     f"A road in physical units has no {keyword!r}; it takes {', '.join(known)}."
                     + checks.suggestion(keyword, known)
                 )
+        optional = {"lanes": lanes, "changes_per_hour": changes_per_hour, "road": road}
         given = {
-            "lanes": lanes,
+            **physical.motorway(road),
+            **{name: value for name, value in optional.items() if value is not None},
             "kernel": kernel,
             "density_per_km": density_per_km,
             "jam_density_per_km": jam_density_per_km,
             "look_ahead_m": look_ahead_m,
-            "changes_per_hour": changes_per_hour,
-            **rules,
+            **parameters,
         }
         model = physical.replaced(with_scales(Model(), self), given)
         if error := physical.overfull(model):

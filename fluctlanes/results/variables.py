@@ -176,6 +176,7 @@ EDGES_AND_ALIASES = {
     **dict.fromkeys(("speed_low", "speed_high"), "speed"),
     "partner": "shift",
     "level": "method",
+    "state_name": "state",
 }
 
 #: The solvers' options that are one number, and so can be swept.

@@ -48,11 +48,12 @@ def sweep(
     model : Model
         Gives the parameters that are not swept, as in :meth:`Model.replace`.
     grid : dict
-        The values of each swept parameter, ``kernel`` included, and of any of the solver's options
-        ``dt``, ``modes``, ``cutoff``, ``duration``, ``burn_in``, ``replicas``, ``save_every``,
-        ``precision`` and ``tolerance``. Every combination is a point. If :meth:`Units.model` made
-        the model, its names serve too, such as ``density_per_km``, and so does ``duration_s``.
-        The dimension is then still the model's own, with a coordinate under the name given.
+        The values of each swept parameter, ``kernel`` and those of a :class:`Road` included, and
+        of any of the solver's options ``dt``, ``modes``, ``cutoff``, ``duration``, ``burn_in``,
+        ``replicas``, ``save_every``, ``precision`` and ``tolerance``. Every combination is a
+        point. If :meth:`Units.model` made the model, its names serve too, such as
+        ``density_per_km``, and so does ``duration_s``. The dimension is then still the model's
+        own, with a coordinate under the name given.
     seed : int, optional
         A point's seed follows from this, its model and its numerical options, not from its
         place in the grid or where it runs. One is drawn and recorded if left out, and kept in
@@ -142,7 +143,7 @@ def sweep(
 def _recall(folder: Store, jobs: Sequence[Point], outcomes: list[Outcome]) -> None:
     for index, point in enumerate(jobs):
         with interrupts.held():
-            found = folder.read(point)
+            found = None if point.refusal else folder.read(point)
             if found is not None:
                 outcomes[index] = found
                 combine.check_size(found.nbytes / 8, len(jobs))

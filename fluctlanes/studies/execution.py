@@ -48,7 +48,7 @@ def run(
     elif next(iter(points.values())).solver in solvers.SIMULATORS:
         # Threads, because the compiled loops release the GIL, and processes need a guard on
         # __main__. Any point may use any free core, so the last one gets them all.
-        share = threads.Share(workers)
+        share = threads.SharedCores(workers)
         pool = concurrent.futures.ThreadPoolExecutor(workers, "fluctlanes-sweep")
         try:
             jobs = {i: functools.partial(solve, p, workers, share) for i, p in points.items()}
@@ -67,7 +67,7 @@ def run(
 def _solve_remotely(point: Point, workers: int, order: stopping.Order) -> Outcome:
     if order.given():
         return INTERRUPTED
-    share = threads.Share(workers)
+    share = threads.SharedCores(workers)
     # Simulators look for a cancellation between their turns. The other solvers have no turns.
     stop: Callable[[], None] = share.cancelled.set
     if point.solver not in solvers.SIMULATORS:

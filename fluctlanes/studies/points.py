@@ -19,12 +19,13 @@ from ..errors import FluctlanesError, InputError
 from ..model import Model, is_parameter, keywords, parameter_names, physical
 from ..model.parameters import assignment
 from ..model.scales import as_typed, in_unit
-from ..results import inputs
+from ..results import inputs, variables
 from . import solvers
 
 MAX_POINTS = 10**5
 _PASSIVE = ("save_every", "tolerance")  # which only change what is told of a run
 _STATE_DIMENSIONS = {"replica", "start", "vehicle", "x"}
+_OF_RESULTS = {*variables.VARIABLES, *variables.POINT_RECORDS, *variables.EDGES_AND_ALIASES}
 
 Axes = dict[str, list[Any]]
 
@@ -44,7 +45,7 @@ class Point(NamedTuple):
     options: Mapping[str, Any]
     settings: Mapping[str, Any]  # the options in canonical form
     label: str  # its place in the grid, in words
-    refusal: InputError | None = None  # why it cannot be run
+    refusal: InputError | None = None  # why it cannot be run; `model` may then be the sweep's own
 
 
 class Failure(NamedTuple):
@@ -115,7 +116,14 @@ def _name(solver: str, model: Model, name: object) -> str:
         raise InputError(
             f"{solver} has no option {name!r} to sweep. Its numerical options are {', '.join(own)}."
         )
-    return checks.choice("a name in grid", name, [*parameter_names(model), *own, *physical.ROAD])
+    name = checks.choice("a name in grid", name, [*parameter_names(model), *own, *physical.ROAD])
+    if name.removesuffix("_stderr") in _OF_RESULTS:
+        raise InputError(
+            f"The road's parameter {name!r} cannot be swept, since results have a variable of that "
+            "name.",
+            "Rename it in the road.",
+        )
+    return name
 
 
 def _unlabelled(model: Model, name: str, values: Any) -> Any:
@@ -156,16 +164,23 @@ def points(solver: str, model: Model, grid: Grid, options: Mapping[str, Any]) ->
     for name, values in grid.axes.items():
         shown = (assignment(grid.typed.get(name, name), v) for v in typed_values(model, grid, name))
         entries.append(list(zip(values, shown, strict=True)))
-    found = []
+    found, modelled = [], []
     for row in itertools.product(*entries):
         place = {name: value for name, (value, _) in zip(grid.axes, row, strict=True)}
         label = messages.join(*(words for _, words in row), separator=", ")
         own = {name: place.pop(name) for name in grid.axes if not is_parameter(model, name)}
-        settings, at_point = fixed | solvers.canonical(own, known), model.replace(**place)
-        refusal = physical.overfull(at_point) if checked else None
-        found.append(Point(solver, at_point, None, {**options, **own}, settings, label, refusal))
+        settings = fixed | solvers.canonical(own, known)
+        point = Point(solver, model, None, {**options, **own}, settings, label)
+        try:
+            point = point._replace(model=model.replace(**place))
+        except InputError as error:  # each value is allowed, but two shares may add up to over 1
+            point = point._replace(refusal=error)
+        else:
+            point = point._replace(refusal=physical.overfull(point.model) if checked else None)
+            modelled.append(point)
+        found.append(point)
     for name in sorted(checked):
-        _refuse_useless_values(found, name)
+        _refuse_useless_values(modelled, name)
     return found
 
 
@@ -189,7 +204,7 @@ def seeded(point: Point, root: int) -> Point:
     return point._replace(seed=seed % 10**15)  # a spreadsheet keeps 15 digits
 
 
-def solve(point: Point, workers: int, share: threads.Share | None = None) -> Outcome:
+def solve(point: Point, workers: int, share: threads.SharedCores | None = None) -> Outcome:
     """Runs wherever the point is sent. Errors come back as values, so the rest go on."""
     if point.refusal:
         return Failure("refused", point.refusal.message)
@@ -197,7 +212,7 @@ def solve(point: Point, workers: int, share: threads.Share | None = None) -> Out
     try:
         with results.quietly(), contextlib.ExitStack() as stack:
             if point.solver in solvers.SIMULATORS:
-                share = share or threads.Share(workers)
+                share = share or threads.SharedCores(workers)
                 stack.enter_context(threads.sharing(share))
                 if share.cancelled.is_set():
                     return INTERRUPTED

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import checks, linear
+from .. import checks
 from ..errors import FluctlanesError, InputError
-from ..model import Model, physical
-from ..results import grids
+from ..model import Model, physical, road
+from ..results import default_modes, grids
 
 SIMULATORS = ("particles.simulate", "spde.simulate", "validate")
 SOLVERS = (
@@ -63,6 +63,8 @@ def settings(name: str, model: Model, options: Mapping[str, Any]) -> dict[str, A
     """The options as JSON values that are equal whenever the options mean the same."""
     known = defaults(name)
     for key in options:
+        if key == "road":
+            raise InputError("road is part of the model. Give it there: fl.Model(road=...).")
         if physical.sets_model(model, key):
             raise InputError(f"{key} is a parameter of the model. Put it in the model or the grid.")
         if key not in known:
@@ -149,25 +151,33 @@ def _parts(initial: Any) -> Iterator[Any]:
 
 def cost(name: str, model: Model, options: Mapping[str, Any]) -> float:
     """Roughly in proportion to a point's run time. Only the order and the bar depend on it."""
-
-    def option(key: str, default: float) -> float:
-        return default if options.get(key) is None else checks.number(key, options[key])
-
     try:
-        modes = max(1, option("modes", model.vehicles / (2 * model.lanes)))
+        numbers = {
+            key: NUMERICAL[key](key, value)
+            for key, value in options.items()
+            if key in NUMERICAL and value is not None
+        }
+        modes = max(1, int(numbers.get("modes", default_modes(model))))
         if name not in SIMULATORS:
-            return modes * model.lanes**2
-        from ..ensemble import timing
-
-        # A step resolves the faster of the mixing and the relaxation of gaps.
-        mixing = timing.memory(model)
-        rate = linear.fastest_damping(model) + (1 / mixing if mixing else 0.0)
-        dt = option("dt", 0.0) or (1e-3 if options.get("method") == "euler" else 0.3 / (rate or 1))
-        step = model.vehicles * (1 if model.kernel == "exponential" else 4 + 4 * model.m)
-        step = 10 * model.lanes * modes if name == "spde.simulate" else step
-        if name == "validate":  # it runs for a number of mixing times that its precision sets
-            return step * max(mixing / dt, 1) / max(option("precision", 0.005), 1e-9) ** 2
-        time = option("burn_in", 6 * mixing) + option("duration", 1000 * mixing)
-        return max(option("replicas", 8), 1) * step * max(time / dt, 1)
+            return modes * road.of(model).states ** 2
+        return _simulation_cost(name, model, modes, str(options.get("method", "split")), numbers)
     except FluctlanesError:  # the solver will refuse it at once, in its own words
         return 1.0
+
+
+def _simulation_cost(
+    name: str, model: Model, modes: int, method: str, numbers: Mapping[str, float]
+) -> float:
+    """The particles' default step stands in for the SDE's, which follows the same time scales."""
+    from ..ensemble import cost, timing
+    from ..particles import defaults, step_size
+
+    dt = numbers.get("dt") or step_size.default(model, method)
+    is_sde = name == "spde.simulate"
+    step = cost.sde_step(model, modes) if is_sde else cost.particle_step(model, method)
+    if name == "validate":  # it runs for a number of memories that its precision sets
+        return step * max(timing.memory(model) / dt, 1) / numbers.get("precision", 1) ** 2
+    replicas = max(1, int(numbers.get("replicas", defaults.REPLICAS)))
+    burn_in = numbers.get("burn_in", timing.default_burn_in(model, dt, smooth=True))
+    duration = numbers.get("duration") or timing.default_duration(model, dt, replicas, step, 0.0)
+    return replicas * step * max((burn_in + duration) / dt, 1)

@@ -13,7 +13,7 @@ import sympy as sp
 from .. import checks
 from ..errors import InputError
 from ..model.kernels import kernel_text, shape_of
-from ..model.kernels.expression import Table, build
+from ..model.kernels.expression import Operations, build
 from . import inputs, origins
 from .symbols import alpha, beta, k, rate, s, vehicles
 
@@ -21,7 +21,7 @@ from .symbols import alpha, beta, k, rate, s, vehicles
 q = sp.Symbol("q", positive=True)
 
 _SAME_NAME = "exp log sqrt sin cos tan sinh cosh tanh atan sech erf erfc sign"
-SYMPY: Table = {
+SYMPY: Operations = {
     **{name: getattr(sp, name) for name in _SAME_NAME.split()},
     **{name: getattr(operator, name) for name in ("add", "sub", "mul", "pow", "neg")},
     **{name: getattr(operator, name) for name in ("lt", "le", "gt", "ge")},

@@ -256,7 +256,10 @@ def test_a_missing_study():
 
 @pytest.mark.parametrize(
     "path",
-    [pytest.param(p, marks=() if p.stem == "kernels" else pytest.mark.slow) for p in EXAMPLES],
+    [
+        pytest.param(p, marks=() if p.stem in ("kernels", "keep_in") else pytest.mark.slow)
+        for p in EXAMPLES
+    ],
     ids=lambda path: path.stem,
 )
 def test_the_examples_run_cleanly(path):

@@ -140,3 +140,14 @@ def test_a_path_is_never_rewritten(quotes):
     top = f"solver = “predict”  # it’s the first's\nout =\xa0{name.join(quotes)}"
     found = study(f"{top}\n[grid]\nspeed_step = [−0.1]")
     assert (found.paths, found.parameters) == ({"out": name}, {"speed_step": [-0.1]})
+
+
+def test_a_remark_in_a_list_of_kernels_holds_no_kernel():
+    text = "gaussian,  # wide, (and smooth\nexp(-s)  # near, and\n+ exp(-s/4)"
+    assert read("kernel", text) == ["gaussian", "exp(-s) + exp(-s/4)"]
+
+
+@pytest.mark.parametrize("command", [["predict"], ["sweep", "predict", "--m", "1,2"]])
+def test_a_term_lost_in_a_remark_is_pointed_out(command):
+    done = invoke([*command, "--kernel", "exp(-s) # near + exp(-s/4)"])
+    assert done.stderr.count("comes after a #") == 1

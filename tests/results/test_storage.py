@@ -158,3 +158,9 @@ def test_unusable_targets_are_explained(result, saved):
         fl.save(result, saved / "inside.nc")
     with pytest.raises(fl.InputError, match=r"save\(result, path\)"):
         fl.save(saved, result)
+
+
+def test_a_result_is_saved_if_xarray_drops_its_stores(result, tmp_path, monkeypatch):
+    monkeypatch.delattr(xr.Dataset, "dump_to_store")
+    fl.save(result, tmp_path / "run.nc")
+    xr.testing.assert_identical(fl.load(tmp_path / "run.nc"), result)

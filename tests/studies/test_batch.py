@@ -49,7 +49,7 @@ def test_the_default_workers_honour_every_limit(files, slurm, expected, tmp_path
 
 
 def test_solvers_side_by_side_share_one_pool_of_threads():
-    used, share = set(), threads.Share(4)
+    used, share = set(), threads.SharedCores(4)
 
     def task():
         for _ in range(3):

@@ -228,7 +228,7 @@ def test_points_that_an_executor_loses_leave_the_result_incomplete():
 
 
 def test_solvers_side_by_side_share_the_cores():
-    busy, counts, share = set(), [], threads.Share(2)
+    busy, counts, share = set(), [], threads.SharedCores(2)
 
     def task():
         for _ in range(5):

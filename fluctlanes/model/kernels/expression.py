@@ -34,7 +34,7 @@ MAX_POWER = 1e4  # product of the exponents of nested powers
 MAX_NUMBER = 1e100
 
 Tree = tuple[Any, ...]  # (operation, *operands); but ("number", value) and ("name", a parameter)
-Table = Mapping[str, Callable[..., Any]]
+Operations = Mapping[str, Callable[..., Any]]
 
 
 def _special(name: str) -> Callable[[Any], Any]:
@@ -46,7 +46,7 @@ def _special(name: str) -> Callable[[Any], Any]:
     return function
 
 
-_FUNCTIONS: Table = {
+_FUNCTIONS: Operations = {
     **{name: getattr(np, name) for name in "exp log sqrt sin cos tan sinh cosh tanh".split()},  # noqa: SIM905
     "atan": np.arctan,
     "sech": lambda x: 1 / np.cosh(x),
@@ -57,7 +57,7 @@ _FUNCTIONS: Table = {
     "heaviside": np.heaviside,
 }
 #: Every operation that `build` can ask of a table, here with NumPy's meaning.
-NUMPY: Table = {
+NUMPY: Operations = {
     **_FUNCTIONS,
     "number": np.float64,
     "pi": lambda: np.float64(np.pi),
@@ -148,7 +148,7 @@ def _x_as_s(text: str) -> str:
     return re.sub(r"\b[xX]\b", "s", text)
 
 
-def build(text: str, s: Any, table: Table = NUMPY) -> Any:
+def build(text: str, s: Any, table: Operations = NUMPY) -> Any:
     """The expression's value at `s`, with each operation taken from `table`."""
     return fold(parse(NAMED.get(text, text)), s, table)
 
@@ -167,7 +167,7 @@ def evaluate(tree: Tree, s: np.ndarray) -> np.ndarray:
         return np.broadcast_to(fold(tree, s), np.shape(s)).astype(float)
 
 
-def fold(tree: Tree, s: Any, table: Table = NUMPY) -> Any:
+def fold(tree: Tree, s: Any, table: Operations = NUMPY) -> Any:
     name, *operands = tree
     if name == "s":
         return s

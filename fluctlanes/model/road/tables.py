@@ -5,6 +5,7 @@ Each refusal names the state, move or key that is wrong, and says what to do.
 
 from __future__ import annotations
 
+import contextlib
 import keyword
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -28,7 +29,11 @@ _LONGEST_NAME = 60
 BUILT_IN = ("rate", *RULES)
 # A road's parameter becomes a keyword, an attribute and an axis of sweeps, so these are taken.
 _TAKEN = {
-    "a parameter that every model has": {*PARAMETERS, *physical.ROAD, "road", "replace", "self"},
+    "a parameter that every model has": {
+        *PARAMETERS,
+        *physical.ROAD,
+        *("free_speed_kmh", "length_km", "replace", "road", "self"),
+    },
     "a constant in expressions": {"s", "S", "e", "E", "pi", "Pi", "PI"},
     "an option of the solvers": {
         *physical.OPTIONS,
@@ -41,6 +46,10 @@ _TAKEN = {
         *("distance", "k", "lag", "lane", "lane_mode", "level", "omega", "other_lane", "partner"),
         *("point", "replica", "shift", "speed", "start", "state", "state_name", "time", "vehicle"),
         "x",
+    },
+    "a heading in the files of results": {
+        *("complete", "dims", "format_version", "grid", "model", "options", "physical", "quantity"),
+        *("run", "solver", "status", "stderr", "units", "value", "verdict", "version", "warnings"),
     },
 }
 _STATE_KEYS = ("lanes", "free_speed", "size", "share")
@@ -100,8 +109,29 @@ def _parameters(table: Any) -> dict[str, float]:
                 raise InputError(
                     f"The parameter {name!r} has the name of {what}.", f"Rename it.{usable}"
                 )
-        defaults[name] = parameter_value(name, default)
+        defaults[name] = parameter_value(name, _default(name, default))
     return defaults
+
+
+def _default(name: str, given: object) -> object:
+    """In quotes, a default may be a percentage or arithmetic, as it may be after --set."""
+    if isinstance(given, str):
+        text = _without_percent(given)
+        with contextlib.suppress(expression.Refusal), np.errstate(all="ignore"):
+            if not numbers.names_in(text):
+                return float(expression.fold(expression.formula(text), np.nan))
+    elif not isinstance(given, list | tuple | Mapping):
+        return given
+    raise InputError(
+        f"The parameter {name!r} is {checks.brief(given)}, but its default must be one number.",
+        'Write it like 0.15, "15%" or "1/3". Lists of values belong in a sweep.',
+    )
+
+
+def _without_percent(text: str) -> str:
+    text = expression.one_line(text)
+    percent = re.fullmatch(r"([-+]?\d+(?:\.\d+)?) ?%", text)
+    return f"{float(percent[1]) / 100:.15g}" if percent else text
 
 
 def parameter_value(name: str, value: object) -> float:
@@ -118,7 +148,7 @@ def _number(value: Any, key: str, where: str, known: Sequence[str]) -> float | s
             f"The {key} of {where} is {checks.brief(value)}, not a number or an expression.",
             'Write an expression as text, such as "2 * rate".',
         )
-    text = expression.one_line(value)
+    text = _without_percent(value)
     try:
         used = numbers.names_in(text)
     except expression.Refusal as reason:
@@ -126,6 +156,11 @@ def _number(value: Any, key: str, where: str, known: Sequence[str]) -> float | s
             f"The {key} of {where}, {checks.brief(text)}, cannot be used: {reason}."
         ) from None
     for name in used:
+        if name in PARAMETERS and name not in known:
+            raise InputError(
+                f"The {key} of {where} uses {name}, which a road cannot depend on.",
+                f"Use one of {', '.join(known)}, or declare a parameter of your own.",
+            )
         if name not in known:
             raise InputError(
                 f"The {key} of {where} uses the unknown name {checks.brief(name)}."
@@ -197,10 +232,11 @@ def _moves(listed: Any, names: list[str], known: Sequence[str]) -> tuple[Move, .
         where = f"move {number}"
         if "from" in given and "to" in given:
             where += f" (from {checks.brief(given['from'])} to {checks.brief(given['to'])})"
-        check_keys(given, _MOVE_KEYS, f"The {where}")
+        subject = where[0].upper() + where[1:]
+        check_keys(given, _MOVE_KEYS, subject)
         for key in ("from", "to", "rate"):
             if key not in given:
-                raise InputError(f"The {where} has no {key!r}.", f"A move is like {example}.")
+                raise InputError(f"{subject} has no {key!r}.", f"A move is like {example}.")
         move = Move(
             source=_state_index(given["from"], "from", where, names),
             target=_state_index(given["to"], "to", where, names),
@@ -209,7 +245,7 @@ def _moves(listed: Any, names: list[str], known: Sequence[str]) -> tuple[Move, .
             incentive=_number(given.get("incentive", 0), "incentive", where, known),
         )
         if move.source == move.target:
-            raise InputError(f"The {where} leads nowhere.", "Remove it, or change its 'to'.")
+            raise InputError(f"{subject} leads nowhere.", "Remove it, or change its 'to'.")
         moves.append(move)
     return tuple(moves)
 

@@ -10,6 +10,7 @@ import contextlib
 import functools
 import hashlib
 import io
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -222,12 +223,27 @@ def encode(result: xr.Dataset) -> bytes:
         for name, variable in result.variables.items()
         if variable.ndim and variable.size and variable.dtype.kind in "fi"
     }
-    # `to_netcdf` would ask any Dask cluster in use for a lock on the buffer, and fail.
-    buffer = io.BytesIO()
-    with interrupts.held(), xr.backends.H5NetCDFStore.open(buffer, mode="w", lock=False) as store:
-        result.dump_to_store(store, encoding=encoding)
-    content = buffer.getvalue()
+    with interrupts.held():
+        try:
+            content = _written_in_memory(result, encoding)
+        except (AttributeError, TypeError):  # xarray's stores are only half public, and may change
+            content = _written_to_scratch(result, encoding)
     return content + _SEAL + hashlib.sha256(content).digest()
+
+
+def _written_in_memory(result: xr.Dataset, encoding: dict) -> bytes:
+    """`to_netcdf` would ask any Dask cluster in use for a lock on the buffer, and fail."""
+    buffer = io.BytesIO()
+    with xr.backends.H5NetCDFStore.open(buffer, mode="w", lock=False) as store:
+        result.dump_to_store(store, encoding=encoding)
+    return buffer.getvalue()
+
+
+def _written_to_scratch(result: xr.Dataset, encoding: dict) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "result.nc")
+        result.to_netcdf(path, engine="h5netcdf", encoding=encoding)
+        return path.read_bytes()
 
 
 def netcdf_path(name: PathLike) -> Path:
