@@ -1,12 +1,16 @@
-"""Covariances on the comb background, one residue class of k at a time.
+"""The closure with cross-mode correlations: covariances about the comb of equispaced vehicles.
 
-In each class and lane mode, dC/dt = A C + C Aᴴ + b bᴴ λμ/(2π²L), where A is the class's
-transport matrix minus λμ.
+In each residue class and lane mode, the covariance C of the class's variables obeys
+
+    dC/dt = A C + C Aᴴ + 2λμ b bᴴ,        A = T − λμ,
+
+with the transport T and forcing b of `residue_classes`. C is *relative*: in units of 1/(4π²L), the
+spectrum of vehicles placed at random. Each mode k has the *partners* l = k − n × shift. Arrays are
+([time,] lane mode > 0, k, shift), with the time left out for the stationary state.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,76 +21,85 @@ from ..errors import InputError, UnstableError
 from ..linear import comb, lyapunov
 from ..messages import Message
 from ..model import Model, road
-from ..model.kernels import shape_of
+from . import residue_classes
+from .residue_classes import ResidueClass
 
-MAX_CLASS = 2000
-
-
-class ResidueClass(NamedTuple):
-    residue: int
-    transport: np.ndarray
-    forcing: np.ndarray  # b
-    readout: Callable[[np.ndarray], np.ndarray]  # k -> rows that give ξ_k from the class's state
-
-
-def _cutoff_free(model: Model, n: int, residues: range) -> Iterator[ResidueClass]:
-    """The state is a tooth's weight W and displacement U, with ξ_k = W − ikU."""
-    shape = shape_of(model.kernel)
-    if shape.steps.size:
-        raise InputError(
-            f"The cutoff-free system needs the kernel's derivative, but {model.kernel!r} has a "
-            f"step at s = {shape.steps[0]:.6g}. Use the truncated system, with cutoff=M."
-        )
-    c, ring = linear.contact(model), 2 * np.pi / model.alpha
-    gaps = np.arange(1, n + 1) * ring / n
-    # Σ_j g(jh) z^j for every class at once; the tooth at j = n belongs at index 0.
-    push, pull = (
-        n * np.fft.ifft(np.roll(c * shape.periodised(gaps, ring, slope), 1))
-        for slope in (False, True)
-    )
-    for r in residues:
-        coupling, spring = c * shape.at_zero / 2 + push[r], (pull[r] - pull[0]) / model.alpha
-        yield ResidueClass(
-            r,
-            np.array([[0, 0], [-coupling, -spring]]),
-            np.array([1.0, 0.0]),
-            lambda k: np.stack([np.ones(k.shape), -1j * k], -1),
-        )
+# Mixing must be at least this share of the damping by transport, or it is lost in that one's
+# rounding. `test_correlations_at_a_tiny_rate_are_right_or_refused` tries both sides of it.
+_SLOWEST_MIXING = 1e-10
+_ROUNDED_UP = 1.1  # a rate that is suggested to two digits must still be enough
+_OVERFLOWED = 1e150  # a correlation multiplies two variances, and floats end near 1e308
+# The floats held at once, as copies and complex parts: for each entry of the result, for each
+# entry of a class's matrix while it is stepped in time, and for each tooth.
+_FLOATS_AN_ENTRY, _FLOATS_A_MATRIX_ENTRY, _FLOATS_A_TOOTH = 10, 32, 8
+_RESIDUES_LISTED = 10  # in a message
 
 
-def _truncated(model: Model, n: int, residues: range, cutoff: int) -> Iterator[ResidueClass]:
-    """The state is every ξ_k of the class with |k| <= cutoff."""
-    size = 2 * cutoff // n + 1
-    if size > MAX_CLASS:
-        raise InputError(
-            f"cutoff = {cutoff} couples {size} modes in each class; the limit is {MAX_CLASS}. "
-            f"Use a cutoff below {MAX_CLASS * n // 2}, or none."
-        )
-    table = linear.coefficients(model, np.arange(-cutoff, cutoff + 1))
-    drag = table[cutoff % n :: n].sum()
-    for r in residues:
-        k = np.arange((r + cutoff) % n - cutoff, cutoff + 1, n)
-        tooth = k[:, None] - k
-        coupling = table[np.clip(tooth, -cutoff, cutoff) + cutoff] + table[k + cutoff]
-        coupling = np.where(np.abs(tooth) <= cutoff, coupling, 0) - drag * np.eye(k.size)
-
-        def readout(wanted: np.ndarray, k: np.ndarray = k) -> np.ndarray:
-            return (wanted[..., None] == k).astype(complex)
-
-        yield ResidueClass(r, 1j * k[:, None] / model.lanes * coupling, np.ones(k.size), readout)
+class Covariances(NamedTuple):
+    cross: np.ndarray  # ⟨ξ_k conj(ξ_l)⟩
+    of_partner: np.ndarray  # ⟨|ξ_l|²⟩
 
 
 def covariances(
     model: Model, modes: int, cutoff: int | None, times: np.ndarray | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """⟨ξ_k conj(ξ_l)⟩ and ⟨|ξ_l|²⟩ for each k and partner l, as (time, lane mode, k, shift).
-
-    They are in units of 1/(4π²L). Without `times`, the time axis holds the stationary state.
-    """
+) -> Covariances:
+    """Stationary, or at these times after a start without fluctuations."""
     n = comb.teeth(model)
+    if times is None:
+        _require_enough_mixing(model)
+    leading = () if times is None else times.shape
     rates = linear.mixing_rates(model)
-    least = 1e-10 * linear.fastest_damping(model)
-    if times is None and road.of(model).mixes and rates[0] < least:
+    shape = (*leading, rates.size, modes + 1, comb.shifts(n, modes).size)
+    _require_memory(shape, n, cutoff, times)
+
+    residues = range(min(n, modes + 1))
+    if cutoff is None:
+        classes = residue_classes.cutoff_free(model, n, residues)
+    else:
+        classes = residue_classes.truncated(model, n, residues, cutoff)
+
+    found = Covariances(np.zeros(shape, complex), np.zeros(shape))
+    k, partners = np.arange(modes + 1), comb.partners(n, modes)
+    growing = []
+    for each in classes:
+        if not rates.any():  # without lane changes there is no noise
+            break
+        members = slice(each.residue, None, n)
+        own_rows, partner_rows = each.readout(k[members]), each.readout(partners[members])
+        for lane_mode, rate in enumerate(rates):
+            solution = _solved(each, rate, times)
+            if solution is None:
+                growing.append(each.residue)
+                break
+            with_partner = np.einsum("...ij,kpj->...kpi", solution, partner_rows.conj())
+            cross = np.einsum("ki,...kpi->...kp", own_rows, with_partner)
+            of_partner = np.einsum("kpi,...kpi->...kp", partner_rows, with_partner)
+            found.cross[..., lane_mode, members, :] = cross
+            found.of_partner[..., lane_mode, members, :] = of_partner.real
+    if growing:
+        raise _unstable(growing, n)
+    return found
+
+
+def _solved(each: ResidueClass, rate: float, times: np.ndarray | None) -> np.ndarray | None:
+    """C as ([time,] variable, variable), or None if it grows without bound."""
+    drift = each.transport - rate * np.eye(len(each.transport))
+    noise = 2 * rate * np.outer(each.forcing, each.forcing).astype(complex)
+    if times is not None:
+        solution, _ = lyapunov.in_time(drift, noise, times)
+    elif np.linalg.eigvals(drift).real.max() < 0:
+        solution = scipy.linalg.solve_continuous_lyapunov(drift, -noise)
+    else:
+        return None
+    return solution if np.abs(solution).max() < _OVERFLOWED else None
+
+
+def _require_enough_mixing(model: Model) -> None:
+    if not road.of(model).mixes:
+        return
+    slowest = linear.mixing_rates(model).min()
+    needed = _SLOWEST_MIXING * linear.fastest_damping(model)
+    if slowest < needed:
         raise InputError(
             Message(
                 "rate is {rate:g|rate}, so low that rounding would swamp the correlations.",
@@ -94,43 +107,28 @@ def covariances(
             ),
             Message(
                 "Use at least {enough:.2g|rate}, or leave correlations out.",
-                enough=1.1 * model.rate * least / rates[0],
+                enough=_ROUNDED_UP * model.rate * needed / slowest,
             ),
         )
-    shape = (1 if times is None else times.size, rates.size, modes + 1, comb.shifts(n, modes).size)
-    state = 2 if cutoff is None else min(2 * cutoff // n + 1, MAX_CLASS)
-    floats = 10 * np.prod(shape, dtype=float) + 32 * shape[0] * state**2 + 8 * n
-    checks.memory("The cross-mode covariances", floats, "Ask for fewer modes or times.")
-    partners = comb.partners(n, modes)
-    residues = range(min(n, modes + 1))
-    classes = (
-        _cutoff_free(model, n, residues)
-        if cutoff is None
-        else _truncated(model, n, residues, cutoff)
+
+
+def _require_memory(
+    shape: tuple[int, ...], n: int, cutoff: int | None, times: np.ndarray | None
+) -> None:
+    matrices = 1 if times is None else times.size
+    floats = (
+        _FLOATS_AN_ENTRY * np.prod(shape, dtype=float)
+        + _FLOATS_A_MATRIX_ENTRY * matrices * residue_classes.variables(n, cutoff) ** 2
+        + _FLOATS_A_TOOTH * n
     )
-    cross, partner_variance = np.zeros(shape, complex), np.zeros(shape)
-    growing = []
-    for r, transport, forcing, readout in classes:
-        own, other = readout(np.arange(r, modes + 1, n)), readout(partners[r::n])
-        for a, rate in enumerate(rates if rates.any() else ()):
-            drift = transport - rate * np.eye(len(transport))
-            noise = 2 * rate * np.outer(forcing, forcing).astype(complex)
-            if times is not None:
-                solution = lyapunov.in_time(drift, noise, times)[0]
-            elif np.linalg.eigvals(drift).real.max() < 0:
-                solution = scipy.linalg.solve_continuous_lyapunov(drift, -noise)[None]
-            else:
-                solution = np.full((1, *drift.shape), np.inf)
-            if not np.abs(solution).max() < 1e150:
-                growing.append(r)
-                break
-            right = np.einsum("tij,kpj->tkpi", solution, other.conj())
-            cross[:, a, r::n] = np.einsum("ki,tkpi->tkp", own, right)
-            partner_variance[:, a, r::n] = np.einsum("kpi,tkpi->tkp", other, right).real
-    if growing:
-        listed = ", ".join(map(str, growing[:10])) + (", ..." if len(growing) > 10 else "")
-        raise UnstableError(
-            f"The comb background is unstable: modes k = {listed} (mod {n}) grow without bound. "
-            "moments.evolve follows them for a short time; the particle simulator still runs."
-        )
-    return cross, partner_variance
+    checks.memory("The cross-mode covariances", floats, "Ask for fewer modes or times.")
+
+
+def _unstable(residues: list[int], n: int) -> UnstableError:
+    listed = ", ".join(map(str, residues[:_RESIDUES_LISTED]))
+    if len(residues) > _RESIDUES_LISTED:
+        listed += ", ..."
+    return UnstableError(
+        f"The comb background is unstable: modes k = {listed} (mod {n}) grow without bound.",
+        "moments.evolve follows them for a short time; the particle simulator still runs.",
+    )

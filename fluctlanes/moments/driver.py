@@ -1,8 +1,16 @@
-"""The public moment solvers."""
+"""The second moments of small fluctuations, stationary or in time.
+
+About uniform flow, each mode's covariance C_k = ⟨ξ_k ξ_kᴴ⟩ between the road's states obeys
+
+    dC_k/dt = A_k C_k + C_k A_kᴴ + B,
+
+which `linear` solves. About the comb of equispaced vehicles the modes are coupled, and `correlated`
+solves that closure. Either gives the covariances between lanes as ([time,] lane, other lane, k).
+"""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,6 +20,19 @@ from .. import checks, linear, messages, results
 from ..errors import InputError, UnstableError
 from ..linear import comb, lane_basis
 from ..model import Model, check_model, road
+
+
+class _Options(NamedTuple):
+    modes: int
+    correlations: bool
+    cutoff: int | None
+
+
+class _Solution(NamedTuple):
+    covariance: np.ndarray  # ([time,] lane, other lane, k)
+    variables: results.Variables  # whatever else this closure gives
+    coords: dict[str, Any]
+    notes: list[str]
 
 
 def stationary(
@@ -51,8 +72,10 @@ def stationary(
     >>> print(f"{(coupled.spectrum / plain.spectrum).sel(lane=0, k=5):.3f}")
     1.101
     """
-    options, variables, coords, notes = _solve(model, None, modes, correlations, cutoff)
-    return results.dataset("moments.stationary", model, options, variables, coords, notes)
+    options = _checked_options(model, None, modes, correlations, cutoff)
+    linear.require_stable(model)
+    variables, coords, notes = _solve(model, None, options)
+    return results.dataset("moments.stationary", model, options._asdict(), variables, coords, notes)
 
 
 def evolve(
@@ -87,9 +110,11 @@ def evolve(
     array([0.    , 0.0335, 0.0701])
     """
     times = _checked_times(*results.in_model_units(model, times=times))
-    options, variables, coords, notes = _solve(model, times, modes, correlations, cutoff)
-    options["times"], coords["time"] = times.tolist(), times
-    return results.dataset("moments.evolve", model, options, variables, coords, notes)
+    options = _checked_options(model, times, modes, correlations, cutoff)
+    variables, coords, notes = _solve(model, times, options)
+    recorded = options._asdict() | {"times": times.tolist()}
+    coords["time"] = times
+    return results.dataset("moments.evolve", model, recorded, variables, coords, notes)
 
 
 def _checked_times(times: ArrayLike) -> np.ndarray:
@@ -101,78 +126,85 @@ def _checked_times(times: ArrayLike) -> np.ndarray:
     return np.atleast_1d(array)
 
 
-def _solve(
+def _checked_options(
     model: Model,
     times: np.ndarray | None,
     modes: int | None,
     correlations: bool,
     cutoff: int | None,
-) -> tuple[dict[str, Any], results.Variables, dict[str, Any], list[str]]:
+) -> _Options:
     check_model(model)
     correlations = checks.flag("correlations", correlations) or cutoff is not None
     if correlations:
-        comb.teeth(model)
+        comb.teeth(model)  # refuses a road that has no comb
     linear.require_size(model)
+    # Each mode holds a complex matrix between states, and a few columns beside it, at every time.
     states = road.of(model).states
-    per_mode = (1 if times is None else times.size) * states * (2 * states + 4)
-    reported = results.reported_modes(model, modes, per_mode)
+    floats_a_mode = (1 if times is None else times.size) * states * (2 * states + 4)
+    reported = results.reported_modes(model, modes, floats_a_mode)
     if cutoff is not None:
         cutoff = checks.count("cutoff", cutoff, 1, checks.MAX_MODES)
         if modes is not None and reported > cutoff:
             raise InputError(
-                f"modes is {reported}, above cutoff = {cutoff}. Lower modes or raise the cutoff."
+                f"modes is {reported}, above cutoff = {cutoff}.", "Lower modes or raise the cutoff."
             )
         reported = min(reported, cutoff)
-    if times is None:
-        linear.require_stable(model)
+    return _Options(reported, correlations, cutoff)
 
-    leading = () if times is None else ("time",)
-    coords: dict[str, Any] = {}
-    notes: list[str] = []
-    if correlations:
-        response, variables = _correlated(model, times, reported, cutoff, leading)
-        covariance = lane_basis.covariance(model, response)
-        coords = comb.coordinates(comb.teeth(model), reported)
-    else:
-        covariance = linear.lane_covariance(model, reported, times)
-        variables, notes = _means(model, times, leading)
-    variables["spectrum"] = (
-        (*leading, "lane", "k"),
-        np.einsum("...iik->...ik", covariance).real.copy(),
+
+def _solve(
+    model: Model, times: np.ndarray | None, options: _Options
+) -> tuple[results.Variables, dict[str, Any], list[str]]:
+    """The result's variables, coordinates and warnings."""
+    closure = _about_the_comb if options.correlations else _about_uniform_flow
+    solution = closure(model, times, options)
+    spectrum = np.einsum("...iik->...ik", solution.covariance).real.copy()
+    variables = (
+        solution.variables
+        | results.labelled("spectrum", spectrum, leading=_leading(times))
+        | results.labelled("lane_covariance", solution.covariance, leading=_leading(times))
     )
-    variables |= results.labelled("lane_covariance", covariance, leading=leading)
-    options = {"modes": reported, "correlations": correlations, "cutoff": cutoff}
-    return options, variables, coords, notes
+    return variables, solution.coords, solution.notes
 
 
-def _means(
-    model: Model, times: np.ndarray | None, leading: tuple[str, ...]
-) -> tuple[results.Variables, list[str]]:
+def _leading(times: np.ndarray | None) -> tuple[str, ...]:
+    return () if times is None else ("time",)
+
+
+def _about_uniform_flow(model: Model, times: np.ndarray | None, options: _Options) -> _Solution:
+    covariance = linear.lane_covariance(model, options.modes, times)
     try:
         linear.require_stable(model)
     except UnstableError as error:
+        # Growing modes can be followed in time, but their sum over all k cannot.
         if not road.uniform_flow(model).unique:
             raise
-        return {}, [messages.join("The slow-down is left out.", error.message)]
+        note = messages.join("The slow-down is left out.", error.message)
+        return _Solution(covariance, variables={}, coords={}, notes=[note])
     means = linear.means.summed(model) if times is None else linear.means.in_time(model, times)
-    return results.predicted_velocities(model, means, leading), [
-        *linear.cautions(model),
-        *means.notes,
-    ]
+    velocities = results.predicted_velocities(model, means, _leading(times))
+    notes = [*linear.cautions(model), *means.notes]
+    return _Solution(covariance, velocities, coords={}, notes=notes)
 
 
-def _correlated(
-    model: Model, times: np.ndarray | None, modes: int, cutoff: int | None, leading: tuple[str, ...]
-) -> tuple[np.ndarray, results.Variables]:
-    from .correlated import covariances  # SciPy is slow to import, and only needed here
+def _about_the_comb(model: Model, times: np.ndarray | None, options: _Options) -> _Solution:
+    from . import correlated  # SciPy is slow to import, and only needed here
 
-    cross, partner_variance = covariances(model, modes, cutoff, times)
-    if times is None:
-        cross, partner_variance = cross[0], partner_variance[0]
-    response = cross[..., comb.shifts(comb.teeth(model), modes) == 0][..., 0].real
-    cross, partner_variance = (
-        np.moveaxis(lane_basis.spectrum(model, np.moveaxis(values, -1, 0)), 0, -1)
-        for values in (cross, partner_variance)
+    def in_lanes(of_lane_modes: np.ndarray) -> np.ndarray:
+        """From (..., lane mode, k, shift), relative, to (..., lane, k, shift)."""
+        shifts_first = np.moveaxis(of_lane_modes, -1, 0)
+        return np.moveaxis(lane_basis.spectrum(model, shifts_first), 0, -1)
+
+    n = comb.teeth(model)
+    found = correlated.covariances(model, options.modes, options.cutoff, times)
+    unshifted = list(comb.shifts(n, options.modes)).index(0)
+    relative_spectrum = found.cross[..., unshifted].real
+    spectrum = lane_basis.spectrum(model, relative_spectrum)
+    cross = in_lanes(found.cross)
+    correlation = comb.correlation(cross, spectrum, in_lanes(found.of_partner))
+    return _Solution(
+        lane_basis.covariance(model, relative_spectrum),
+        comb.variables(_leading(times), cross.real, cross.imag, correlation),
+        comb.coordinates(n, options.modes),
+        notes=[],
     )
-    modulus = comb.correlation(cross, lane_basis.spectrum(model, response), partner_variance)
-    return response, comb.variables(leading, cross.real, cross.imag, modulus)
