@@ -11,7 +11,7 @@ from .options import OUTPUT, Option, number, solver, word, words
 from .solvers import Flags
 
 _PAPER = ("traces", "velocity", "fundamental", "lanes")
-_ALL = (*_PAPER, "spectra", "validity", "rings", "roads")
+_ALL = (*_PAPER, "spectra", "validity", "rings", "correlations", "roads")
 _WISHES = {
     "only": Option(
         words, "A,B", f"Any of {', '.join(_ALL)}; or paper, for the first four. Default all."
@@ -58,7 +58,7 @@ def figures(wishes: Flags, running: Flags) -> None:
                 print(f"Running {name}", file=sys.stderr)
                 store = folder / f".{name}-{seed}-points"
                 result = recipes.run(name, seed, store, **running)
-                output.warn(result)
+                output.warn(recipes.without_expected_warnings(name, result))
                 if not result.attrs["complete"]:
                     print("Run the same command again to finish the rest.", file=sys.stderr)
                     output.finish(result)

@@ -2,9 +2,10 @@
 
 from .animation import animate
 from .comparison import slowdowns, spectra, validation
+from .cross_modes import correlations
 from .curves import fundamental_diagram, lane_velocities, velocities
 from .distributions import headways, pair_correlation, speeds
-from .fields import correlations, space_time, traces
+from .fields import space_time, traces
 from .overview import show
 from .validity import validity_map
 from .waves import dynamic_spectrum, lane_covariance, time_correlation

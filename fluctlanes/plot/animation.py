@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -18,7 +17,7 @@ from matplotlib.patches import Annulus, Circle
 from .. import checks, results
 from ..model import is_declared, road
 from ..results import reading, units
-from . import frames, style
+from . import frames, inputs, labels, style
 
 #: Draws the frame at one of the saved times.
 Update = Callable[[float], None]
@@ -29,7 +28,6 @@ _FRAME_MILLISECONDS = 50
 #: The ring's outer edge has radius 1. The road takes at most half of that, however many its lanes.
 _LANE_WIDTH, _WIDEST_ROAD = 0.11, 0.5
 _OUTER_EDGE_POINTS = 800  # the ring's circumference, in the points that markers are measured in
-_CLASS_MARKERS = "osD^vP*"
 _REMEDY = "Run the particles or the SDE with save_every, or the SDE with noise=False."
 
 
@@ -80,16 +78,16 @@ def animate(
     moving_frame = checks.flag("moving_frame", moving_frame)
     results.require(result, [], _REMEDY)
     if "density" in result and "position" not in result:
-        result = style.require_one(result, "density", ["time", "x"], _REMEDY)
+        result = inputs.require_one(result, "density", ["time", "x"], _REMEDY)
         size, prepare = (6.4, 4.2), _densities
     else:
         needed = ["position", "vehicle_lane"]
-        result = style.require_one(result, needed, ["time", "vehicle"], _REMEDY)
+        result = inputs.require_one(result, needed, ["time", "vehicle"], _REMEDY)
         size, prepare = (6.0, 5.4), _vehicles
     figure = style.figure(figure, size)
     ax = figure.subplots()
     times, update = prepare(ax, result, replica, moving_frame)
-    style.title(ax, result, "seen from the frame that moves at $V^*$" if moving_frame else "")
+    labels.title(ax, result, "seen from the frame that moves at $V^*$" if moving_frame else "")
 
     times = times[:: math.ceil(times.size / _MOST_FRAMES)]
     update(times[0])
@@ -127,12 +125,13 @@ def _vehicles(
     diameter = np.clip(0.6 * spacing, 2, 8 * width / _LANE_WIDTH)
     classes = _classes(result, vehicles)
     dots = []
-    for name, marker in zip(classes, itertools.cycle(_CLASS_MARKERS)):
+    for index, name in enumerate(classes):
+        marker = style.marker(index)
         dots.append(ax.scatter([], [], diameter**2, [], marker=marker, lw=0, zorder=3, **colours))
         if len(classes) > 1:
-            ax.plot([], marker, color=style.GUIDE["color"], label=name)
+            ax.plot([], marker, color=style.GREY, label=name)
     style.legend(ax, loc="upper center", bbox_to_anchor=(0.5, 0.0), ncols=2)
-    text = style.label(result, "speed", "speed")
+    text = labels.with_unit(result, "speed", "speed")
     ax.figure.colorbar(dots[0], ax=ax, label=text, shrink=0.75, extend="both")
     clock = _clock(result, vehicles.time.values)
     caption = ax.text(0, 0, "", ha="center", va="center", fontsize="large")
@@ -156,8 +155,7 @@ def _classes(result: xr.Dataset, vehicles: xr.Dataset) -> dict[str, xr.Dataset]:
     classes = {}
     for number in np.unique(its_class.dropna("vehicle")):
         names = [arrays.names[a] for a in np.flatnonzero(arrays.vehicle_class == number)]
-        name = ", ".join(names if len(names) <= 3 else [*names[:2], "…"])
-        classes[name] = vehicles.isel(vehicle=(its_class == number).values)
+        classes[labels.states(names)] = vehicles.isel(vehicle=(its_class == number).values)
     return classes
 
 
@@ -167,7 +165,7 @@ def _draw_road(ax: Axes, lanes: int, width: float) -> None:
     ax.add_patch(Annulus((0, 0), 1, lanes * width, color="#e9e9e9", lw=0))
     for lane in range(1, lanes):
         ax.add_patch(Circle((0, 0), inner_edge + lane * width, fill=False, color="white", lw=1.2))
-    ax.text(0, inner_edge - 0.04, "← lane 0", ha="center", va="top", color=style.GUIDE["color"])
+    ax.text(0, inner_edge - 0.04, "← lane 0", ha="center", va="top", color=style.GREY)
     ax.set(xlim=(-1.02, 1.02), ylim=(-1.02, 1.02), aspect="equal")
     ax.set_axis_off()
 
@@ -178,12 +176,12 @@ def _densities(
     model = reading.known_model(result)
     by_state = model is not None and is_declared(model) and "state_density" in result
     dim, name = ("state", "state_density") if by_state else ("lane", "density")
-    density = style.pick(result[name], replica=replica).dropna("time", how="all").sortby("time")
+    density = inputs.pick(result[name], replica=replica).dropna("time", how="all").sortby("time")
     parts = [
         density.isel({dim: i}, missing_dims="ignore") for i in range(density.sizes.get(dim, 1))
     ]
     lines = [
-        ax.plot(part.x, part.isel(time=0), color=style.colour(i), label=style.which(part, dim))[0]
+        ax.plot(part.x, part.isel(time=0), color=style.colour(i), label=labels.which(part, dim))[0]
         for i, part in enumerate(parts)
     ]
     ring = frames.ring_length(result)
@@ -192,7 +190,7 @@ def _densities(
         xlim=(0, ring),
         ylim=(min(0, float(density.min())), 1.15 * float(density.max())),
         xlabel=frames.position_label(result, moving_frame),
-        ylabel=style.label(result, "density", "density"),
+        ylabel=labels.with_unit(result, "density", "density"),
     )
     style.legend(ax, loc="upper right", ncols=min(len(parts), 3))
     clock = _clock(result, density.time.values)

@@ -1,4 +1,4 @@
-"""Figures that compare the levels of description: slow-downs and spectra."""
+"""Figures that compare the methods on one model: their slow-downs and their spectra."""
 
 from __future__ import annotations
 
@@ -7,15 +7,24 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .. import results
 from ..results import reading, selection
-from . import overlay, style
+from . import inputs, labels, overlay, style
 
-_REMEDY = "Pass what fl.validate returned."
+SLOWDOWNS_TITLE = "the speed that fluctuations cost"
+SPECTRA_TITLE = "the size of each wave of density"
+
+_ROUNDING = 12  # decimals; beyond them a slow-down is rounding, which would fill the axes
+_HEADROOM = 1.2  # the top of the spectra's axis, as a multiple of their greatest value
+_GLOSSES = {"particles": "every vehicle", "nonlinear_sde": "a smooth density"}
+#: The first two solve the linear theory's own equations. The last has no slow-down.
+_VARIANTS_OF_THE_THEORY = ("moments", "linear_sde", "correlated_moments")
 
 
 def slowdowns(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The slow-down at each level, with 95% intervals and the tolerance about the particles.
+    """Each method's slow-down, with its error in per cent and the tolerance about the particles.
+
+    Where uniform flow is slowed too, it shows ``fluctuation_slowdown``, which is what `validate`
+    judges. Bars are 95% intervals.
 
     Parameters
     ----------
@@ -28,39 +37,84 @@ def slowdowns(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     >>> ax = fl.plot.slowdowns(fl.validate(fl.Model(), seed=1, precision=0.05))
     """
     remedy = "Pass the result of validate, predict or a simulator."
-    result = style.require_one(result, "slowdown", [], remedy)
+    result = inputs.require_one(result, "slowdown", [], remedy)
     result = result.isel(time=-1, missing_dims="ignore")
-    # Where uniform flow is slowed too, the verdict is on the rest.
-    split = "uniform_slowdown" in result and bool(abs(result.uniform_slowdown).max() > 1e-12)
-    points = {}
-    for level, run in overlay.with_theory(result, modes=0).items():
-        part = selection.fluctuation_part(run) if split else selection.measured(run, "slowdown")
-        if part is not None and np.isfinite(part.value):  # rounding errors would fill the axes
-            points[level] = round(float(part.value), 12), 1.96 * round(float(part.error), 12)
+    name = "fluctuation_slowdown" if slows_uniform_flow(result) else "slowdown"
+    rows = _slowdown_rows(result, name)
+    truth = rows["particles"][0] if "particles" in rows else 0.0
+
     ax = style.axes(ax)
-    for place, (level, (value, error)) in enumerate(points.items()):
-        colour = style.METHODS[level][1]
-        ax.errorbar(place, value, error or None, fmt="so"[error > 0], color=colour, capsize=4, ms=5)
-    if "particles" in points and reading.solver_of(result) == "validate":
-        centre, colour = points["particles"][0], style.METHODS["particles"][1]
-        # A sweep records only the options that it was given.
-        tolerance = reading.options_at(result).get("tolerance", results.DEFAULT_TOLERANCE)
-        band = centre * (1 - tolerance), centre * (1 + tolerance)
-        ax.axhspan(*band, color=colour, alpha=0.12, lw=0, label=f"particles ± {100 * tolerance:g}%")
-        ax.axhline(centre, color=colour, lw=0.8)
-        style.legend(ax, fontsize="medium")
-    ax.set_xticks(range(len(points)), [style.METHODS[m][0].replace(" ", "\n") for m in points])
-    ax.margins(y=0.25)
-    ax.set_xlim(-0.5, max(len(points), 1) - 0.5)
-    if not any(value for value, _ in points.values()):
-        ax.set_ylim(-0.01, 0.01)
-    text = "slow-down from fluctuations" if split else "slow-down $V^* - V$"
-    ax.set_ylabel(style.label(result, text, "slowdown"))
+    for place, (method, (value, stderr)) in enumerate(rows.items()):
+        colour, spread = style.METHODS[method].colour, style.Z95 * stderr
+        ax.errorbar(value, place, xerr=spread or None, fmt="o", color=colour, capsize=4, ms=7)
+        if truth and method != "particles":
+            ax.hlines(place, truth, value, color=colour, lw=1)
+            side = 1 if value >= truth else -1  # the error is written on the far side
+            ax.annotate(
+                f"{value / truth - 1:+z.1%}".replace("-", "−"),
+                (value + side * spread, place),
+                (side * 7, 0),
+                textcoords="offset points",
+                ha="left" if side > 0 else "right",
+                va="center",
+                color=colour,
+            )
+    if truth:
+        ax.axvline(truth, color=style.METHODS["particles"].colour, lw=0.8, zorder=1)
+    if truth and reading.solver_of(result) == "validate":
+        _tolerance_band(ax, truth, overlay.tolerance(result))
+
+    ax.set_yticks(range(len(rows)), [_row_label(method) for method in rows])
+    ax.set_ylim(len(rows) - 0.5, -0.9)
+    ax.margins(x=0.3)
+    ax.locator_params("x", nbins=5)
+    if not any(value for value, _ in rows.values()):
+        ax.set_xlim(-0.01, 0.01)
+    ax.set_xlabel(labels.quantity(result, name))
     return ax
 
 
+def slows_uniform_flow(result: xr.Dataset) -> bool:
+    """Whether some of the slow-down is not from fluctuations."""
+    return "uniform_slowdown" in result and bool(result.uniform_slowdown.round(_ROUNDING).any())
+
+
+def _slowdown_rows(result: xr.Dataset, name: str) -> dict[str, tuple[float, float]]:
+    """The value and standard error of each method that has one, with the particles first."""
+    runs = overlay.with_refined(overlay.with_theory(result, modes=0))
+    rows = {}
+    for method in sorted(runs, key=lambda method: method != "particles"):
+        if name == "slowdown":
+            part = selection.measured(runs[method], name)
+        else:
+            part = selection.fluctuation_part(runs[method])
+        if part is not None and np.isfinite(part.value):
+            part = part.round(_ROUNDING)
+            rows[method] = float(part.value), float(part.error)
+    return rows
+
+
+def _row_label(method: str) -> str:
+    label = style.METHODS[method].label
+    return f"{label}\n({_GLOSSES[method]})" if method in _GLOSSES else label
+
+
+def _tolerance_band(ax: Axes, truth: float, tolerance: float) -> None:
+    ax.axvspan(truth * (1 - tolerance), truth * (1 + tolerance), **style.TOLERANCE)
+    ax.text(
+        truth,
+        0.97,
+        f"±{100 * tolerance:g}% tolerance",
+        transform=ax.get_xaxis_transform(),
+        ha="center",
+        va="top",
+        fontsize="small",
+        bbox={"color": style.TOLERANCE["color"], "lw": 0, "pad": 2},
+    )
+
+
 def spectra(result: xr.Dataset, ax: Axes | None = None, *, lane: int | None = None) -> Axes:
-    """One lane's spectrum at each level, with 95% bands.
+    """One lane's spectrum by each method, with 95% bands.
 
     Parameters
     ----------
@@ -75,33 +129,32 @@ def spectra(result: xr.Dataset, ax: Axes | None = None, *, lane: int | None = No
     >>> ax = fl.plot.spectra(fl.validate(fl.Model(), seed=1, precision=0.05))
     """
     remedy = "Pass the result of a solver that has a spectrum."
-    result = style.require_one(result, "spectrum", ["k"], remedy)
+    result = inputs.require_one(result, "spectrum", ["k"], remedy)
     result = result.isel(time=-1, missing_dims="ignore")
-    own = style.pick(result.spectrum, lane=lane)
+    own = inputs.pick(result.spectrum, lane=lane)
     runs = overlay.with_theory(result)
-    if "theory" in runs and reading.solver_of(result) == "validate":
+    is_validation = len(selection.levels(result)) > 1
+    if "theory" in runs and is_validation:
         runs.pop("moments", None)  # the same line
     ax, highest = style.axes(ax), 0.0
-    for level in sorted(runs, key=lambda level: level in style.MARKERS):
-        part = overlay.quantity(runs[level], "spectrum", own).round(18)  # or noise fills the axes
-        label = style.METHODS[level][0]
-        if "correlated_moments" in runs and level in ("theory", "correlated_moments"):
-            label = "theory, " + ("modes uncorrelated" if level == "theory" else label)
-        overlay.draw(
-            ax, part, level, label=label, ls="--" if level == "correlated_moments" else "-"
-        )
+    for method, run in runs.items():
+        part = overlay.quantity(run, "spectrum", own).round(18)  # or rounding fills the axes
+        overlay.draw(ax, part, method)
         # The correlated spectrum grows like k², and would flatten the rest.
-        if level != "correlated_moments" or len(runs) < 3:
+        if method != "correlated_moments" or not is_validation:
             highest = np.fmax.reduce(part.value.values, initial=highest)
-    ax.set_ylim(0, min(ax.get_ylim()[1], 1.5 * highest) if highest > 0 else None)
-    ax.set_ylabel(rf"spectrum $\langle|\xi_k|^2\rangle$ of {style.which(own)}")
+    ax.set_ylim(0, _HEADROOM * highest or None)
+    ax.set_ylabel(rf"spectrum $\langle|\xi_k|^2\rangle$ of {labels.which(own)}")
     overlay.wavenumbers(ax)
-    style.legend(ax, ncols=1 + (len(runs) > 3))
+    style.legend(ax)
     return ax
 
 
 def validation(result: xr.Dataset, figure: Figure | None = None) -> Figure:
-    """Both :func:`slowdowns` and :func:`spectra`, side by side.
+    """The verdict, over the slow-downs and spectra of the theory and the simulations.
+
+    It leaves out the theory's variants: ``moments``, ``linear_sde`` and ``correlated_moments``.
+    :func:`slowdowns` and :func:`spectra` draw those too.
 
     Parameters
     ----------
@@ -115,19 +168,42 @@ def validation(result: xr.Dataset, figure: Figure | None = None) -> Figure:
     >>> figure = fl.plot.validation(fl.validate(fl.Model(), seed=1, precision=0.05))
     >>> figure.savefig("validation.pdf")
     """
-    result = style.require_one(result, ["slowdown", "spectrum", "lna_error"], ["method"], _REMEDY)
-    figure = style.figure(figure, (9.6, 3.9))
-    left, right = figure.subplots(1, 2, width_ratios=(1, 1.2))
-    slowdowns(result, left)
-    spectra(result, right)
-    left.set_title(f"(a) {finding(result)}", loc="left", fontsize="medium")
-    right.set_title("(b) spectra; bars and bands are 95% intervals", loc="left", fontsize="medium")
-    figure.suptitle(style.describe(result), fontsize="medium")
+    needed = ["slowdown", "spectrum", "lna_error"]
+    result = inputs.require_one(result, needed, ["method"], "Pass what fl.validate returned.")
+    figure = style.figure(figure, (9.6, 4.1))
+    left, right = figure.subplots(1, 2)
+    style.panel_title(slowdowns(without_variants(result), left), 0, SLOWDOWNS_TITLE)
+    style.panel_title(spectra(without_variants(result), right), 1, SPECTRA_TITLE)
+    labels.figure_title(figure, result, labels.INTERVALS, headline(result))
     return figure
 
 
-def finding(result: xr.Dataset) -> str:
-    error, stderr = (100 * float(result.get(n, np.nan)) for n in ("lna_error", "lna_error_stderr"))
-    digits = 1 if stderr >= 0.1 else 2
-    text = f"theory's error {error:+.{digits}f}% ± {stderr:.{digits}f}%"
-    return text if np.isfinite(error) else "no verdict"
+def without_variants(result: xr.Dataset) -> xr.Dataset:
+    """A validation without the methods that only repeat its theory, or vary it."""
+    methods = list(selection.levels(result))
+    if "theory" not in methods or "method" not in result.dims:
+        return result
+    return result.isel({"method": ~np.isin(methods, _VARIANTS_OF_THE_THEORY)})
+
+
+def headline(result: xr.Dataset) -> str:
+    """A validation's answer, in a sentence."""
+    error = 100 * float(result.lna_error)
+    stderr = 100 * float(result.get("lna_error_stderr", np.nan))
+    if not np.isfinite(error):
+        return "The linear theory has no relative error here"
+    digits = 2 if stderr < 0.05 else 1  # so that the standard error does not round to 0
+    size = f"{abs(error):.{digits}f}%"
+    if np.isfinite(stderr):
+        size += f" ± {stderr:.{digits}f}%"
+    direction = "too low" if error < 0 else "too high"
+    if _slowdown_rows(result, "fluctuation_slowdown").get("particles", (0, 0))[0] < 0:
+        direction = "off"  # fluctuations speed this road up, so the error's sign is reversed
+    finding = f"The linear theory is {size} {direction}"
+    if "verdict" not in result:
+        return finding
+    verdict = result.verdict.item()
+    tolerance = f"the {100 * overlay.tolerance(result):g}% tolerance"
+    if verdict == "undecided":
+        return f"{finding}: too near {tolerance} to decide"
+    return f"{finding}: {verdict} {tolerance}"

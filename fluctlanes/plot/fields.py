@@ -1,4 +1,4 @@
-"""Pictures of two-dimensional results."""
+"""Pictures of a run's frames over position and time: a density, or the vehicles' paths."""
 
 from __future__ import annotations
 
@@ -7,62 +7,16 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 
-from .. import linear
+from .. import checks
+from ..model import is_declared, road
 from ..results import reading, units
-from . import style
+from . import frames, inputs, labels, style
 
-_PIXELS = 400  # the most cells along a side of the correlation matrix
+TRACES_SIZE = (7.0, 4.6)
+#: A density's mean of cos x must pass this to count as a bump near 0. Less than this is rounding.
+_OFF_CENTRE = 1e-6
 _STRIPES = 8  # round the ring
-
-
-def correlations(result: xr.Dataset, ax: Axes | None = None, *, lane: int | None = None) -> Axes:
-    """The matrix of correlation coefficients between modes k and l.
-
-    Only k ≡ l (mod n) are correlated, so ask for `modes` of n or more to see the pattern.
-
-    Parameters
-    ----------
-    result : xarray.Dataset
-        From the moment equations with correlations (at the last time, if there are several),
-        or from the linear SDE on the comb.
-    ax : matplotlib.axes.Axes, optional
-    lane : int, optional
-        The default is the first.
-
-    Examples
-    --------
-    >>> moments = fl.moments.stationary(fl.Model(vehicles=40), modes=45, correlations=True)
-    >>> ax = fl.plot.correlations(moments)
-    """
-    remedy = "Solve the moments with correlations=True."
-    result = style.require_one(result, ["mode_correlation", "partner"], ["k", "shift"], remedy)
-    own = style.pick(result.mode_correlation, lane=lane).isel(time=-1, missing_dims="ignore")
-    values = own.transpose("k", "shift").values
-    # A sweep pads a point's modes and partners with NaN.
-    modes = int(result.k[np.isfinite(values).any(1)].max())
-    partner = result.partner.fillna(modes + 1).values.astype(int)
-    k, inside = np.broadcast_to(result.k.values[:, None], partner.shape), np.abs(partner) <= modes
-    size = min(2 * modes + 1, _PIXELS)
-    matrix = np.zeros((size, size))
-    for sign in (1, -1):  # the density is real, so (−k, −l) mirrors (k, l)
-        cells = [(sign * index[inside] + modes) * size // (2 * modes + 1) for index in (partner, k)]
-        np.maximum.at(matrix, tuple(cells), values[inside])
-    ax, edge = style.axes(ax, (5.4, 4.5)), modes + 0.5
-    image = ax.imshow(
-        matrix,
-        "Blues",
-        vmin=0,
-        vmax=1,
-        origin="lower",
-        extent=(-edge, edge, -edge, edge),
-        interpolation="nearest",
-    )
-    ax.figure.colorbar(
-        image, ax=ax, label=rf"|correlation| of $\xi_k$ and $\xi_l$ in {style.which(own)}"
-    )
-    ax.set(xlabel="wavenumber $k$", ylabel="wavenumber $l$")
-    style.title(ax, result)
-    return ax
+_STATE_COLOURS = (style.SKY, style.VERMILION, style.GREEN, style.PURPLE, style.ORANGE, style.BLUE)
 
 
 def space_time(
@@ -73,6 +27,8 @@ def space_time(
     replica: int | None = None,
 ) -> Axes:
     """One lane's density over position and time.
+
+    Without noise, a bump that starts near x = 0 is drawn whole, on an axis from −π to π.
 
     Parameters
     ----------
@@ -88,8 +44,10 @@ def space_time(
     >>> ax = fl.plot.space_time(flow)
     """
     remedy = "Run the SDE with save_every, or with noise=False."
-    result = style.require_one(result, "density", ["time", "x"], remedy)
-    density = style.pick(result.density, lane=lane, replica=replica).dropna("time", how="all")
+    result = inputs.require_one(result, "density", ["time", "x"], remedy)
+    density = inputs.pick(result.density, lane=lane, replica=replica).dropna("time", how="all")
+    if not reading.options_at(result).get("noise", True):
+        density = _with_its_bump_whole(density, frames.ring_length(result))
     ax = style.axes(ax)
     mesh = ax.pcolormesh(
         density.x,
@@ -99,12 +57,22 @@ def space_time(
         shading="nearest",
         rasterized=True,
     )
-    text = style.label(result, f"density of {style.which(density)}", "density")
+    text = labels.with_unit(result, f"density of {labels.which(density)}", "density")
     ax.figure.colorbar(mesh, ax=ax, label=text)
-    ax.set_xlabel(style.label(result, "position $x$", "x"))
-    ax.set_ylabel(style.label(result, "time $t$", "time"))
-    style.title(ax, result)
+    ax.set_xlabel(labels.with_unit(result, "position $x$", "x"))
+    ax.set_ylabel(labels.with_unit(result, "time $t$", "time"))
+    labels.title(ax, result)
     return ax
+
+
+def _with_its_bump_whole(density: xr.DataArray, ring: float) -> xr.DataArray:
+    """The ring has to be cut somewhere: at 0 or half way round, whichever is emptier at first."""
+    x, first = density.x.values, density.isel(time=0).values
+    covers_the_ring = np.isclose(np.ptp(x) * x.size, ring * (x.size - 1))
+    nearness_to_zero = np.cos(2 * np.pi * x / ring) @ first / first.sum()
+    if not covers_the_ring or not nearness_to_zero > _OFF_CENTRE:
+        return density
+    return density.assign_coords(x=(x + ring / 2) % ring - ring / 2).sortby("x")
 
 
 def traces(
@@ -114,10 +82,13 @@ def traces(
     lane: int | None = None,
     vehicle: int | None = None,
     replica: int | None = None,
+    by_speed: bool = False,
+    moving_frame: bool = False,
 ) -> Axes:
-    """The vehicles' paths in one lane, over stripes of slope V*.
+    """The vehicles' paths in one lane, over stripes that move at V*.
 
-    One vehicle is highlighted; its path is dotted while it is in another lane.
+    One vehicle is highlighted; its path is dotted while it is in another lane. A vehicle astride
+    two lanes is in both. On a declared road, each state has its own colour.
 
     Parameters
     ----------
@@ -126,50 +97,109 @@ def traces(
     ax : matplotlib.axes.Axes, optional
     lane, vehicle, replica : int, optional
         The default is the first of each.
+    by_speed : bool
+        Colour each path by its mean speed from one frame to the next, and leave out the stripes.
+    moving_frame : bool
+        Draw x − V* t, so that a vehicle at V* has a level path, and a slower one sinks.
 
     Examples
     --------
     >>> run = fl.particles.simulate(fl.Model(), duration=9, save_every=0.1, replicas=32, seed=1)
     >>> ax = fl.plot.traces(run, vehicle=7)
+    >>> ax = fl.plot.traces(run, by_speed=True, moving_frame=True)
     """
+    by_speed = checks.flag("by_speed", by_speed)
+    moving_frame = checks.flag("moving_frame", moving_frame)
     remedy = "Run the particles with save_every."
-    result = style.require_one(result, ["position", "vehicle_lane"], ["time", "vehicle"], remedy)
-    lane = style.pick(result.lane, lane=lane).item() if "lane" in result.coords else lane or 0
-    frames = style.pick(result[["position", "vehicle_lane"]], replica=replica)
-    frames = frames.dropna("time", how="all").transpose("time", "vehicle")
-    x, present = frames.position, frames.vehicle_lane == lane
-    ax, time = style.axes(ax, (7.0, 4.6)), frames.time.values
-    ring = 2 * np.pi * units.factor(result, "position")
+    result = inputs.require_one(result, ["position", "vehicle_lane"], ["time", "vehicle"], remedy)
+    if "lane" not in result.coords:  # as when only the frames were kept
+        result = result.assign_coords(lane=range(reading.model_at(result).lanes))
+    lane = int(inputs.pick(result.lane, lane=lane))
+    vehicles = frames.of_vehicles(result, replica, moving_frame)
+    vehicles["in_lane"] = _in_lane(result, vehicles, lane)
+    chosen = inputs.pick(vehicles, vehicle=vehicle)
 
-    star = linear.equispaced_velocity(reading.model_at(result)) * ring / (2 * np.pi)
-    travel, period = star * time[[0, -1]] / units.factor(result, "time"), ring / _STRIPES
-    starts = period * np.arange(-(travel.max() // period) - 1, _STRIPES - travel.min() // period)
-    stripes = [
-        np.c_[time[[0, -1, -1, 0]], np.r_[a, a[::-1] + period / 2]]
-        for a in starts[:, None] + travel
-    ]
-    ax.add_collection(PolyCollection(stripes, color="#e2e2e2", lw=0, label="slope $V^*$"))
-    everyone = _broken(time, x.where(present).values, ring)
-    ax.plot(*everyone, color=style.COLOURS[5], lw=0.6, label=f"in lane {lane}")
-    path, there = (style.pick(array, vehicle=vehicle) for array in (x, present))
-    inside = _broken(time, path.where(there).values[:, None], ring)
-    ax.plot(*inside, color="black", lw=1.8, label=style.which(path, "vehicle"))
-    whole = np.column_stack(_broken(time, path.values[:, None], ring))
+    ax, ring = style.axes(ax, TRACES_SIZE), frames.ring_length(result)
+    time = vehicles.time.values
+    if by_speed:
+        _paths_by_speed(ax, result, vehicles, lane)
+    else:
+        _stripes(ax, time, 0.0 if moving_frame else frames.frame_speed(result), ring)
+        for colour, (label, drawn) in zip(
+            _STATE_COLOURS, _groups(result, vehicles, lane).items(), strict=False
+        ):
+            ax.plot(*_broken(vehicles.position.where(drawn), ring), c=colour, lw=0.6, label=label)
+    inside = _broken(chosen.position.where(chosen.in_lane), ring)
+    ax.plot(*inside, color=style.BLACK, lw=1.8, label=labels.which(chosen, "vehicle"))
+    whole = np.column_stack(_broken(chosen.position, ring))
     away = "the same, in another lane"
-    ax.add_collection(LineCollection([whole], color="black", lw=1, ls=":", label=away))
+    ax.add_collection(LineCollection([whole], color=style.BLACK, lw=1, ls=":", label=away))
 
-    ax.set(xlim=time[[0, -1]], ylim=(0, ring), xlabel=style.label(result, "time $t$", "time"))
-    ax.set_ylabel(style.label(result, "position $x$", "position"))
+    ax.set(xlim=time[[0, -1]], xlabel=labels.with_unit(result, "time $t$", "time"))
+    ax.set(ylim=(0, ring), ylabel=frames.position_label(result, moving_frame))
     if not units.of(result):
         ax.set_yticks([0, np.pi, 2 * np.pi], ["0", r"$\pi$", r"$2\pi$"])
-    style.legend(ax, loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=4, columnspacing=1)
-    style.title(ax, result)
+    style.legend_below(ax)
+    labels.title(ax, result)
     return ax
 
 
-def _broken(time: np.ndarray, x: np.ndarray, ring: float) -> tuple[np.ndarray, np.ndarray]:
-    """Paths (time, vehicle) as one line, with a gap after each and at the ring's end."""
-    jumps = np.abs(np.diff(x, axis=0, append=np.nan)) > ring / 2
-    jumps[-1] = True
-    gaps = np.flatnonzero(jumps.T) + 1
-    return np.insert(np.tile(time, x.shape[1]), gaps, np.nan), np.insert(x.T.ravel(), gaps, np.nan)
+def _in_lane(result: xr.Dataset, vehicles: xr.Dataset, lane: int) -> xr.DataArray:
+    if "state" not in vehicles:
+        return vehicles.lane == lane
+    return frames.by_state(vehicles, road.of(reading.model_at(result)).weights[:, lane]) > 0
+
+
+def _groups(result: xr.Dataset, vehicles: xr.Dataset, lane: int) -> dict[str, xr.DataArray]:
+    """The frames to draw in each colour, under its label: a declared road's states, or else all."""
+    model = reading.model_at(result)
+    arrays = road.of(model)
+    states = np.flatnonzero((arrays.weights[:, lane] > 0) & arrays.occupied)
+    if not is_declared(model) or "state" not in vehicles or states.size > len(_STATE_COLOURS):
+        return {f"in lane {lane}": vehicles.in_lane}
+    groups = {}
+    for state in states:
+        in_state = vehicles.state == state
+        # A path goes on until the next frame, so that it has no gap where its state changes.
+        drawn = (in_state | in_state.shift(time=1, fill_value=False)) & vehicles.in_lane
+        groups[f"{labels.literal(arrays.names[state])}, in lane {lane}"] = drawn
+    return groups
+
+
+def _stripes(ax: Axes, time: np.ndarray, slope: float, ring: float) -> None:
+    period = ring / _STRIPES
+    ends = time[[0, -1]]
+    travel = slope * ends
+    first, last = -(travel.max() // period) - 1, _STRIPES - travel.min() // period
+    stripes = []
+    for start in period * np.arange(first, last):
+        lower_edge = np.column_stack([ends, start + travel])
+        stripes.append([*lower_edge, *lower_edge[::-1] + np.array([0, period / 2])])
+    ax.add_collection(PolyCollection(stripes, color="#e2e2e2", lw=0, label="moving at $V^*$"))
+
+
+def _paths_by_speed(ax: Axes, result: xr.Dataset, vehicles: xr.Dataset, lane: int) -> None:
+    """Each step from one frame to the next is a segment with its own colour."""
+    x = vehicles.position.where(vehicles.in_lane).values
+    points = np.stack(np.broadcast_arrays(vehicles.time.values[:, None], x), axis=-1)
+    is_drawn = np.abs(np.diff(x, axis=0)) < frames.ring_length(result) / 2
+    segments = np.stack([points[:-1][is_drawn], points[1:][is_drawn]], axis=1)
+    speeds = vehicles.speed.values[:-1][is_drawn]
+    colours = frames.speed_colours(result, speeds)
+    # As an image, since a PDF or SVG of so many segments would be slow to open.
+    paths = LineCollection(
+        list(segments), array=speeds, lw=1.2, capstyle="round", rasterized=True, **colours
+    )
+    ax.add_collection(paths)
+    text = labels.with_unit(result, f"speed in lane {lane}", "speed")
+    ax.figure.colorbar(paths, ax=ax, label=text, extend="both")
+
+
+def _broken(position: xr.DataArray, ring: float) -> tuple[np.ndarray, np.ndarray]:
+    """Paths (time[, vehicle]) as one line, with a gap after each and where it crosses x = 0."""
+    x = position.values.reshape(position.time.size, -1)
+    ends_here = np.abs(np.diff(x, axis=0, append=np.nan)) > ring / 2
+    ends_here[-1] = True
+    gaps = np.flatnonzero(ends_here.T) + 1
+    time = np.tile(position.time.values, x.shape[1])
+    return np.insert(time, gaps, np.nan), np.insert(x.T.ravel(), gaps, np.nan)

@@ -14,7 +14,7 @@ from matplotlib.colors import Normalize
 from .. import linear
 from ..model import road
 from ..results import reading, units
-from . import style
+from . import inputs, labels
 
 #: The per cent of speeds at each end that the colours leave out, lest a few set the whole scale.
 _EXTREME_SPEEDS = 1
@@ -34,7 +34,7 @@ def frame_speed(result: xr.Dataset) -> float:
 
 def position_label(result: xr.Dataset, moving_frame: bool) -> str:
     text = "position in the moving frame, $x - V^*t$" if moving_frame else "position $x$"
-    return style.label(result, text, "position")
+    return labels.with_unit(result, text, "position")
 
 
 def of_vehicles(result: xr.Dataset, replica: int | None, moving_frame: bool) -> xr.Dataset:
@@ -44,7 +44,7 @@ def of_vehicles(result: xr.Dataset, replica: int | None, moving_frame: bool) -> 
     """
     arrays = road.of(reading.model_at(result))
     held = [name for name in ("position", "vehicle_lane", "vehicle_state") if name in result]
-    saved = style.pick(result[held], replica=replica).dropna("time", how="all")
+    saved = inputs.pick(result[held], replica=replica).dropna("time", how="all")
     saved = saved.sortby("time").transpose("time", "vehicle")
     ring, star = ring_length(result), frame_speed(result)
     moving = (saved.position - star * saved.time) % ring

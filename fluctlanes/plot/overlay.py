@@ -1,8 +1,8 @@
-"""Lays the theory over a result, and draws each level of description in its own style."""
+"""Lays the theory over a result, and draws each method in its own style."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,9 @@ from .. import results, theory
 from ..errors import FluctlanesError
 from ..model import Model
 from ..results import reading, selection, units
-from . import style
+from . import inputs, style
+
+_MANY_POINTS = 60  # more markers than this would merge, so they are made smaller
 
 
 def predicted(model: Model, changes: Mapping[str, Any] | None = None, **options: Any) -> xr.Dataset:
@@ -36,16 +38,41 @@ def theory_for(result: xr.Dataset, **options: Any) -> xr.Dataset:
     return physical.convert(found) if physical and found else found
 
 
+def refined(prediction: xr.Dataset) -> xr.Dataset:
+    """The refined theory under the usual names, as if it were one more method; or else nothing."""
+    found = xr.Dataset()
+    for prefix in ("", "lane_"):
+        if (slowdown := prediction.get(f"refined_{prefix}slowdown")) is not None:
+            found[f"{prefix}slowdown"] = slowdown
+            if "equispaced_velocity" in prediction:
+                found[f"{prefix}velocity"] = prediction.equispaced_velocity - slowdown
+    return found
+
+
 def with_theory(result: xr.Dataset, **options: Any) -> dict[str, xr.Dataset]:
-    """The result's levels, led by the theory. Options ask for a finer one than it may hold."""
+    """The result by method, led by the theory. Options ask for a finer one than it may hold."""
     runs = selection.levels(result)
     if ("theory" not in runs or options) and (found := theory_for(result, **options)):
-        return {"theory": found} | {level: runs[level] for level in runs if level != "theory"}
+        return {"theory": found} | {method: runs[method] for method in runs if method != "theory"}
     return runs
 
 
+def with_refined(runs: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """The same, with the refined theory after the linear one, where there is one."""
+    if found := refined(runs.get("theory", xr.Dataset())):
+        return {"theory": runs["theory"], "refined": found} | runs
+    return runs
+
+
+def principal(runs: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """For a figure whose colours have another use: the theory, and the particles if they ran."""
+    if "particles" not in runs:
+        return runs
+    return {method: runs[method] for method in ("theory", "particles") if method in runs}
+
+
 def quantity(run: xr.Dataset, name: str, like: xr.DataArray) -> xr.Dataset:
-    """A level's `value` and `error`, in the lanes and for the mode that were picked for `like`."""
+    """A method's `value` and `error`, in the lanes and for the mode that were picked for `like`."""
     part = selection.measured(run, name)
     picked = [
         dim for dim in ("lane", "other_lane", "k") if dim in like.coords and not like[dim].ndim
@@ -58,26 +85,62 @@ def quantity(run: xr.Dataset, name: str, like: xr.DataArray) -> xr.Dataset:
     return part
 
 
-def draw(ax: Axes, part: xr.Dataset, level: str, **looks: Any) -> None:
-    """A line for what is computed; markers and a 95% band for what is sampled."""
+def _looks(method: str) -> dict[str, Any]:
+    """A line for what is computed, and bare markers for what is sampled."""
+    if marker := style.METHODS[method].marker:
+        return {"marker": marker, "ms": 3.5, "ls": "none", "lw": 0.5, "zorder": 3}
+    return {"ls": style.METHODS[method].line, "lw": 1.3, "zorder": 2}
+
+
+def draw(ax: Axes, part: xr.Dataset, method: str, joined: bool = False, **given: Any) -> None:
+    """One method's `value`, with a 95% band if it is sampled. Markers may be `joined` by a line."""
     if not part.value.notnull().any():
         return
-    x, value, error = part[part.value.dims[0]].values, part.value.values, 1.96 * part.error.values
-    label, colour = style.METHODS[level]
-    looks = {"label": label, "color": colour, "lw": 1.3, "zorder": 3, **looks}
-    if level in style.MARKERS:
-        looks |= {"lw": 0.6, "zorder": 2, "ms": 3, "markevery": 1 + x.size // 60}
-        looks["marker"] = style.MARKERS[level]
-        ax.fill_between(x, value - error, value + error, color=looks["color"], alpha=0.25, lw=0)
+    x, value = part[part.value.dims[0]].values, part.value.values
+    own = style.METHODS[method]
+    looks = {"label": own.label, "color": own.colour, **_looks(method), **given}
+    if own.marker:
+        spread = style.Z95 * part.error.values
+        ax.fill_between(x, value - spread, value + spread, color=looks["color"], alpha=0.25, lw=0)
+        if joined:
+            looks["ls"] = "-"
+        if x.size > _MANY_POINTS:
+            looks["ms"] = 2
     elif x.size == 1:
         looks["marker"] = "_"
     ax.plot(x, value, **looks)
 
 
-def key(ax: Axes, entries: Mapping[str, Mapping[str, Any]]) -> None:
-    """Adds entries to the legend that stand for no one line."""
-    for label, looks in entries.items():
-        ax.plot([], **{"color": "#555555", "lw": 1.3, **looks}, label=label)
+def method_key(ax: Axes, methods: Iterable[str]) -> None:
+    """Says what lines and markers stand for, where the colours stand for something else."""
+    for method in methods:
+        style.key(ax, {style.METHODS[method].label: {**_looks(method), "color": style.BLACK}})
+
+
+def lines(
+    predictions: list[xr.Dataset], name: str, shape: tuple[int, ...] = ()
+) -> dict[str, np.ndarray]:
+    """A variable of each prediction, by the linear theory and by the refined one if there is one.
+
+    Each is (prediction, *shape), with NaN where that theory gives none.
+    """
+    found = {}
+    for method, runs in (("theory", predictions), ("refined", map(refined, predictions))):
+        values = np.array([np.broadcast_to(run.get(name, np.nan), shape) for run in runs])
+        if method == "theory" or np.isfinite(values).any():
+            found[method] = values
+    return found
+
+
+def line(ax: Axes, x: np.ndarray, y: np.ndarray, method: str, colour: str) -> None:
+    """A theory's line, in the colour of the measurements that it predicts."""
+    ax.plot(x, y, color=colour, lw=1.1, ls=style.METHODS[method].line, gid=method)
+
+
+def key_to_lines(ax: Axes) -> None:
+    """Names each theory that `line` has drawn."""
+    drawn = {each.get_gid() for each in ax.lines}
+    method_key(ax, [method for method in style.METHODS if method in drawn])
 
 
 def wavenumbers(ax: Axes) -> None:
@@ -85,28 +148,27 @@ def wavenumbers(ax: Axes) -> None:
     ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
 
 
-def principal(runs: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
-    """For a figure whose colours have another use: the theory, and the particles if they ran."""
-    return (
-        {k: runs[k] for k in ("theory", "particles") if k in runs} if "particles" in runs else runs
-    )
-
-
-def level_key(ax: Axes, runs: Mapping[str, xr.Dataset]) -> None:
-    for level in runs:
-        marks = (
-            {"marker": style.MARKERS[level], "ms": 3, "lw": 0.6} if level in style.MARKERS else {}
-        )
-        key(ax, {style.METHODS[level][0]: marks})
-
-
 def lane_pairs(array: xr.DataArray, lane: int | None) -> dict[str, xr.DataArray]:
     """A quantity of two lanes for one lane with itself and with the next, under their labels."""
-    own = style.pick(array, lane=lane)
+    own = inputs.pick(array, lane=lane)
     first = own.lane.item() if "lane" in own.coords else 0
-    others = np.atleast_1d(own.other_lane).tolist() if "other_lane" in own.coords else [None]
+    if "other_lane" not in own.coords:
+        return {f"lane {first} with one lane": inputs.pick(own, other_lane=None)}
+    others = np.atleast_1d(own.other_lane).tolist()
+    nearest = sorted(others, key=lambda other: (abs(other - first), other < first))[:2]
     pairs = {}
-    for other in sorted(others, key=lambda other: abs((other or 0) - first - 0.1))[:2]:
+    for other in nearest:
         label = f"within lane {first}" if other == first else f"lane {first} with lane {other}"
-        pairs[label] = style.pick(own, other_lane=other)
+        pairs[label] = inputs.pick(own, other_lane=other)
     return pairs
+
+
+def simulator(result: xr.Dataset) -> str:
+    """The label of the one method that made this result, or was selected from it."""
+    method = next(iter(selection.levels(result)))
+    return style.METHODS[method].label if method in style.METHODS else "simulation"
+
+
+def tolerance(result: xr.Dataset) -> float:
+    """That of a validation. A sweep records only the options that it was given."""
+    return reading.options_at(result).get("tolerance", results.DEFAULT_TOLERANCE)

@@ -1,4 +1,4 @@
-"""A number along any axis: a swept parameter or option, the time, or the lanes."""
+"""A number along any axis: a swept parameter or option, the time, the lanes or the states."""
 
 from __future__ import annotations
 
@@ -13,76 +13,126 @@ from matplotlib.ticker import PercentFormatter
 
 from ..model import is_parameter
 from ..results import reading, selection
-from . import overlay, style
-from .curves import points
+from . import inputs, labels, overlay, style
 
-TEXTS = {
-    "slowdown": "slow-down $V^* - V$",
-    "velocity": "velocity $V$",
-    "lna_error": "theory / particles − 1",
-    "lane_velocity": "velocity",
-    "lane_slowdown": "slow-down",
-    "lane_share": "share of the vehicles",
-    "spectrum": "spectrum",
-    "growth_rate": "growth rate",
-    "wave_speed": "wave speed",
-}
 _MOST_CURVES = 12
-_MOST_PREDICTIONS = 200
+_MOST_PREDICTIONS = 200  # each takes up to a tenth of a second
+_LOGARITHMIC = 15  # an axis whose ends differ by more than this factor is logarithmic
+_LONGEST_TICK = 24  # characters
+#: What the theory is drawn beside, when it has been sampled.
+_PREDICTED = ("slowdown", "velocity", "fluctuation_slowdown", "state_velocity", "state_share")
 
 
 def against_axis(result: xr.Dataset, ax: Axes, name: str) -> None:
-    """A variable against a sweep's longest axis, with a curve for each value of the others."""
+    """A variable against a sweep's longest axis, with a curve for each value of the others.
+
+    Each state has a curve too. Of any other dimension, one typical place is shown.
+    """
     axes = reading.axes(result) or [str(dim) for dim in result[name].dims[-1:]]
-    if not axes:  # a single number
-        part = selection.measured(result, name)
-        assert part is not None
-        points(ax, [0], [float(part.value)], float(part.error), 0, "")
-        ax.set(xticks=[], ylabel=style.label(result, TEXTS.get(name, name), name))
+    if not axes:
+        _single_number(result, ax, name)
         return
     along = max(axes, key=lambda dim: (result[dim].dtype.kind in "fi", result.sizes[dim]))
-    others = {dim: result.sizes[dim] for dim in axes if dim != along}
+    across = [str(dim) for dim in result[name].dims if dim != along and dim in (*axes, "state")]
     result = result.assign_coords({dim: result[dim] for dim in axes})  # joined runs may have none
-    if numeric := result[along].dtype.kind in "fi":
+    is_numeric = result[along].dtype.kind in "fi"
+    if is_numeric:
         result = result.sortby(along)
-    x, places = _axis(ax, result, along), _typical(result, name, axes)
-    part = selection.measured(result, name, **places)
-    assert part is not None
-    curves = list(itertools.islice(np.ndindex(*others.values()), _MOST_CURVES))
-    compared = name in ("slowdown", "velocity") and f"{name}_stderr" in result
-    # Along a numerical option the theory would only flatten the convergence that is to be seen.
-    compared &= is_parameter(reading.model_of(result), along)
-    compared &= x.size * len(curves) <= _MOST_PREDICTIONS
-    compared &= reading.known_model(result) is not None
+    x = _axis(ax, result, along)
+    places = _typical(result, name, [along, *across])
+    sizes = [result.sizes[dim] for dim in across]
+    curves = list(itertools.islice(np.ndindex(*sizes), _MOST_CURVES))
+    with_theory = _has_theory(result, name, along) and x.size * len(curves) <= _MOST_PREDICTIONS
 
-    for index, place in enumerate(curves):
-        where = dict(zip(others, place, strict=True))
-        own, curve = result.isel(where), part.isel(where)
-        label = ", ".join(style.place(own, dim) for dim in others)
-        line = "-" if numeric and not compared else "none"
-        if compared and not label:
-            label = "simulation"
-        points(ax, x, curve.value, curve.error, index, label, ls=line, lw=1)
-        if compared:
-            theories = (overlay.theory_for(own.isel({along: i}), modes=0) for i in range(x.size))
-            values = [float(theory.get(name, np.nan)) for theory in theories]
-            ax.plot(x, values, "-" if numeric else "_", color=style.colour(index), lw=1.2, ms=20)
-    overlay.key(ax, {"theory": {}} if compared else {})
+    for index, indices in enumerate(curves):
+        curve = result.isel(dict(zip(across, indices, strict=True)))
+        part = selection.measured(curve, name, **places)
+        assert part is not None
+        label = ", ".join(_curve_label(curve, dim) for dim in across)
+        if with_theory:
+            _theory_lines(ax, curve, name, along, x if is_numeric else None, style.colour(index))
+            label = label or overlay.simulator(curve.isel(places))
+        elif name == "lna_error" and inputs.holds(result, "refined_error"):
+            _refined_errors(ax, curve, x, index, is_numeric)
+            label = label or style.METHODS["theory"].label
+        joined = "-" if is_numeric and not with_theory else "none"
+        style.points(ax, x, part.value, part.error, index, label, ls=joined, lw=1)
+    overlay.key_to_lines(ax)
     if name == "lna_error":
-        ax.axhline(0, **style.GUIDE)
-        ax.yaxis.set_major_formatter(PercentFormatter(1))
-    picked = [
-        style.which(part, dim).removeprefix("method ").replace("k ", "k = ") for dim in places
-    ]
-    ax.set_ylabel(style.label(result, ", ".join([TEXTS.get(name, name), *picked]), name))
-    total = math.prod(others.values())
+        if inputs.holds(result, "refined_error"):
+            refined = style.METHODS["refined"]
+            style.key(ax, {refined.label: {"ls": refined.line, "marker": "."}})
+        error_axis(ax, result)
+
+    if with_theory and not across:  # the legend has named the method
+        places.pop("method", None)
+    picked = [labels.which(result.isel({dim: place}), dim) for dim, place in places.items()]
+    text = ", ".join([labels.QUANTITIES.get(name, name), *picked])
+    ax.set_ylabel(labels.with_unit(result, text, name))
+    total = math.prod(sizes)
     heading = f"the first {_MOST_CURVES} of {total} curves" if total > _MOST_CURVES else None
     style.legend(ax, title=heading, ncols=1 + len(curves) // 7)
 
 
-def _typical(result: xr.Dataset, name: str, axes: list[str]) -> dict[str, int]:
+def _single_number(result: xr.Dataset, ax: Axes, name: str) -> None:
+    part = selection.measured(result, name)
+    assert part is not None
+    style.points(ax, [0], [float(part.value)], float(part.error), 0, "")
+    ax.set(xticks=[], ylabel=labels.quantity(result, name))
+
+
+def _curve_label(curve: xr.Dataset, dim: str) -> str:
+    return labels.which(curve, dim) if dim == "state" else labels.place(curve, dim)
+
+
+def _has_theory(result: xr.Dataset, name: str, along: str) -> bool:
+    """Along a numerical option, the theory would flatten the convergence that is to be seen."""
+    return (
+        name in _PREDICTED
+        and f"{name}_stderr" in result
+        and is_parameter(reading.model_of(result), along)
+        and reading.known_model(result) is not None
+    )
+
+
+def _theory_lines(
+    ax: Axes, curve: xr.Dataset, name: str, along: str, x: np.ndarray | None, colour: str
+) -> None:
+    """Through the theory's value at each point. Without numbers `x`, each has a dash of its own."""
+    count = curve.sizes[along]
+    predictions = [overlay.theory_for(curve.isel({along: i}), modes=0) for i in range(count)]
+    if "state" in curve.coords and not curve.state.ndim:
+        state = curve.state.item()
+        predictions = [each.isel(state=state, missing_dims="ignore") for each in predictions]
+    for method, values in overlay.lines(predictions, name).items():
+        if x is None:
+            dashes = np.arange(count)[:, None] + [-0.25, 0.25, np.nan]
+            overlay.line(ax, dashes.ravel(), values.repeat(3), method, colour)
+        else:
+            overlay.line(ax, x, values, method, colour)
+
+
+def _refined_errors(ax: Axes, curve: xr.Dataset, x: np.ndarray, index: int, joined: bool) -> None:
+    """In the colour of the linear theory's error, but with small, filled markers."""
+    part = selection.measured(curve, "refined_error")
+    assert part is not None
+    line = style.METHODS["refined"].line if joined else "none"
+    style.points(ax, x, part.value, part.error, index, "", ls=line, lw=1, fmt=".", mfc=None)
+
+
+def error_axis(ax: Axes, result: xr.Dataset) -> None:
+    """In per cent, over the band in which the theory counts as holding."""
+    if "tolerance" not in reading.axes(result):
+        tolerance = overlay.tolerance(result)
+        label = f"±{100 * tolerance:g}% tolerance"
+        ax.axhspan(-tolerance, tolerance, label=label, **style.TOLERANCE)
+    ax.axhline(0, **style.ZERO)
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+
+
+def _typical(result: xr.Dataset, name: str, shown: list[str]) -> dict[str, int]:
     """The position that stands for each of the variable's other dimensions."""
-    places = {str(dim): 0 for dim in result[name].dims if dim not in axes}
+    places = {str(dim): 0 for dim in result[name].dims if dim not in shown}
     if "time" in places:
         places["time"] = int(result.time.values.argmax())
     if "k" in places:
@@ -93,57 +143,69 @@ def _typical(result: xr.Dataset, name: str, axes: list[str]) -> dict[str, int]:
 
 
 def _axis(ax: Axes, result: xr.Dataset, along: str) -> np.ndarray:
+    """Label the horizontal axis, and return each point's place on it."""
     name = selection.typed_name(result, along)
     values = result[name].values
-    ax.set_xlabel(style.axis_label(result, name))
+    ax.set_xlabel(labels.coordinate(result, name))
     if values.dtype.kind not in "fi":
-        ax.set_xticks(range(values.size), [str(value)[:24] for value in values], fontsize="small")
-        ax.set_xlim(-0.5, values.size - 0.5)
+        _name_ticks(ax, values)
         return np.arange(values.size)
-    if values.min() > 0 and values.max() > 15 * values.min():
+    if values.min() > 0 and values.max() > _LOGARITHMIC * values.min():
         ax.set_xscale("log")
     return values
+
+
+def _name_ticks(ax: Axes, names: np.ndarray) -> None:
+    texts = [labels.literal(str(name)[:_LONGEST_TICK]) for name in names]
+    ax.set_xticks(range(len(texts)), texts, fontsize="small")
+    if len(texts) * max(map(len, texts)) > 2 * _LONGEST_TICK:  # they would run into each other
+        ax.set_xticks(range(len(texts)), texts, rotation=40, ha="right", rotation_mode="anchor")
+    ax.set_xlim(-0.5, len(texts) - 0.5)
 
 
 def in_time(result: xr.Dataset, ax: Axes) -> None:
     """The slow-down as it builds up, towards the theory's stationary value."""
     result = result.sortby("time")
-    ax.plot(result.time, result.slowdown, ".-", color=style.colour(0), label="moment ODEs")
+    label = style.METHODS["moments"].label
+    ax.plot(result.time, result.slowdown, ".-", color=style.BLUE, label=label)
     if theory := overlay.theory_for(result, modes=0):
         ax.axhline(float(theory.slowdown), label="stationary", **style.GUIDE)
-    ax.set_xlabel(style.label(result, "time $t$", "time"))
-    ax.set_ylabel(style.label(result, TEXTS["slowdown"], "slowdown"))
+    ax.set_xlabel(labels.with_unit(result, "time $t$", "time"))
+    ax.set_ylabel(labels.quantity(result, "slowdown"))
     style.legend(ax)
 
 
-def by_lane(result: xr.Dataset, ax: Axes, name: str) -> None:
-    """One number of each lane, beside the theory's."""
+def by_part(result: xr.Dataset, ax: Axes, name: str) -> None:
+    """One number of each lane, or of each state, beside the theory's."""
+    dim = name.partition("_")[0]
     result = result.isel(time=-1, missing_dims="ignore")
-    lanes = np.atleast_1d(result.lane if "lane" in result.coords else 0)
+    numbers = np.atleast_1d(result[dim] if dim in result.coords else 0)
+    x = numbers if dim == "lane" else np.arange(numbers.size)
     runs = selection.levels(result)
-    if "mean_field" not in runs and "lane" in result.coords:
-        runs = overlay.principal(overlay.with_theory(result.drop_dims("k", errors="ignore")))
-    for level, run in runs.items():
-        part = selection.measured(run, name)
-        if part is None:
-            continue
-        part = part.reindex(lane=lanes) if "lane" in part.dims else part
-        label, colour = style.METHODS[level]
-        marks: dict[str, Any] = (
-            {"fmt": style.MARKERS[level], "ms": 5, "capsize": 4}
-            if level in style.MARKERS
-            else {"fmt": "_", "ms": 24}
-        )
-        error = np.atleast_1d(1.96 * part.error) if level in style.MARKERS else None
-        ax.errorbar(
-            lanes, np.atleast_1d(part.value.round(12)), error, color=colour, label=label, **marks
-        )
-    if name == "lane_velocity" and "equispaced_velocity" in result:
-        ax.axhline(float(result.equispaced_velocity), label="evenly spaced, $V^*$", **style.GUIDE)
-    ax.set(
-        xlabel="lane",
-        xticks=lanes[:: 1 + lanes.size // 12],
-        xlim=(lanes.min() - 0.5, lanes.max() + 0.5),
-    )
-    ax.set_ylabel(style.label(result, TEXTS[name], name))
+    if "mean_field" not in runs and dim in result.coords:
+        runs = overlay.with_theory(result.drop_dims("k", errors="ignore"))
+        runs = overlay.with_refined(overlay.principal(runs))
+    for method, run in runs.items():
+        if (part := selection.measured(run, name)) is not None:
+            part = part.reindex({dim: numbers}) if dim in part.dims else part
+            _marks(ax, x, part.round(12), style.METHODS[method])  # or rounding fills the axes
+    if name.endswith("_velocity") and "equispaced_velocity" in result:
+        ax.axhline(float(result.equispaced_velocity), label=labels.EVENLY_SPACED, **style.GUIDE)
+    if name.endswith("_share"):
+        ax.set_ylim(0, 1.15 * ax.get_ylim()[1])
+
+    if dim == "state":
+        _name_ticks(ax, np.atleast_1d(result.get("state_name", numbers)))
+    else:
+        ax.set(xticks=x[:: 1 + x.size // 12], xlim=(x.min() - 0.5, x.max() + 0.5))
+    ax.set(xlabel=dim, ylabel=labels.quantity(result, name))
     style.legend(ax)
+
+
+def _marks(ax: Axes, x: np.ndarray, part: xr.Dataset, method: style.Method) -> None:
+    """A marker with its 95% interval for what is sampled, and a dash for what is computed."""
+    looks: dict[str, Any] = {"fmt": "_", "ms": 24}
+    if method.marker:
+        spread = np.atleast_1d(style.Z95 * part.error)
+        looks = {"fmt": method.marker, "ms": 5, "capsize": 4, "yerr": spread}
+    ax.errorbar(x, np.atleast_1d(part.value), color=method.colour, label=method.label, **looks)

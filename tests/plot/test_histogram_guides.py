@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from random_roads import reference_road
 from support import label, unwarned
 
 import fluctlanes as fl
@@ -47,6 +48,26 @@ def test_placed_at_random_holds_on_a_small_ring():
     ).sel(lane=[0])
     guide = np.interp(run.distance, *line(fl.plot.headways, run, "random"))
     assert (abs(run.headway_density - guide) < 4 * run.headway_density_stderr + 0.003).all()
+
+
+def test_the_headways_guides_count_each_class_apart():
+    """Lane 0 always holds its two stayers, so it is never empty, and has no more from lane 1's."""
+    model = fl.Model(6, beta=0, road=reference_road("stayers"), stayers=2 / 3)
+    options = {"replicas": 400, "duration": 5, "distances": np.linspace(0, 2 * np.pi, 13)}
+    run = fl.particles.simulate(model, initial="random", seed=1, **options).sel(lane=[0])
+    guide = np.interp(run.distance, *line(fl.plot.headways, run, "random"))
+    assert (abs(run.headway_density - guide) < 4 * run.headway_density_stderr + 0.003).all()
+    assert line(fl.plot.headways, run, "evenly")[0][0] == pytest.approx(2 * np.pi / 3, rel=0.02)
+
+
+def test_each_declared_state_has_its_own_speed():
+    model = fl.Model(60, beta=3, m=4, road=reference_road("dawdling"))
+    run = simulate(model, duration=200, speeds="auto")
+    guide = np.interp(run.speed, *line(fl.plot.speeds, run, "theory"))
+    measured = run.speed_density.sel(lane=0)
+    assert abs(measured - guide).max() < 0.15 * measured.max()
+    slow = line(fl.plot.speeds, run, "evenly spaced: inner_slow")[0][0]
+    assert slow == pytest.approx(float(run.equispaced_velocity) - 0.3)
 
 
 @pytest.mark.parametrize("lane", [0, 1])

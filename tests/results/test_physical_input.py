@@ -112,7 +112,7 @@ def test_a_sweep_takes_physical_names_and_is_labelled_by_them(keyword, dim):
         assert result[keyword].values.tolist() == [77, 33]
     rows = [line.split()[0] for line in fl.report(swept).splitlines()[-4:]]
     assert (rows[0], rows[2:]) == (keyword, ["77", "33"])
-    (ax,) = fl.plot.show(UNITS.convert(swept), Figure()).axes
+    ax = fl.plot.show(UNITS.convert(swept), Figure()).axes[0]
     assert sorted(ax.lines[0].get_xdata()) == [33, 77]
     assert ax.get_xlabel().startswith(swept[keyword].long_name)
 

@@ -41,7 +41,7 @@ def simulated(seed=1, **changes):
 
 
 def theory_in(ax):
-    return [line.get_ydata() for line in ax.lines if line.get_label() == "theory"]
+    return [line.get_ydata() for line in ax.lines if line.get_label() == "linear theory"]
 
 
 def table(result, folder):

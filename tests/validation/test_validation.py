@@ -136,12 +136,22 @@ def test_ctrl_c_keeps_the_finished_methods(interrupt_after):
 
 def test_the_figure_shows_the_data(default):
     left, right = fl.plot.validation(default, Figure()).axes
-    points = [container.lines[0].get_ydata()[0] for container in left.containers]
-    np.testing.assert_allclose(np.array(points, float), default.slowdown.dropna("method"))
+    truth, theory, smooth = default.slowdown.loc[["particles", "theory", "nonlinear_sde"]].values
+    points = [container.lines[0].get_xdata()[0] for container in left.containers]
+    np.testing.assert_allclose(points, [truth, theory, default.refined_slowdown, smooth])
+    errors = [float(text.get_text()[:-1].replace("−", "-")) for text in left.texts[:3]]
+    expected = [default.lna_error, default.refined_error, default.discreteness_error]
+    np.testing.assert_allclose(errors, 100 * np.array(expected), atol=0.051)
+    (band,) = left.patches
+    corners = band.get_patch_transform().transform(band.get_path().vertices)[:, 0]
+    np.testing.assert_allclose([corners.min(), corners.max()], [0.95 * truth, 1.05 * truth])
+    assert left.figure.get_suptitle().endswith("too high: outside the 5% tolerance")
     drawn = {line.get_label(): line.get_ydata() for line in right.lines}
     np.testing.assert_allclose(drawn["particles"], default.spectrum.loc["particles", 0])
-    assert len(drawn) == 5
-    assert len(right.collections) == 3
+    assert list(drawn) == ["linear theory", "nonlinear SDE", "particles"]
+
+    every_method = fl.plot.spectra(default, Figure().subplots())
+    assert len(every_method.lines) == 5 and every_method.get_ylim() == right.get_ylim()
 
 
 def test_the_correlation_matrix_is_drawn_whole():
@@ -159,7 +169,9 @@ def test_space_time_picture_and_wrong_results():
         fl.Model(), noise=False, modes=16, duration=1, initial=lambda x: 2 + np.cos(x)
     )
     mesh = fl.plot.space_time(flow, Figure().subplots(), lane=1).collections[0]
-    np.testing.assert_allclose(mesh.get_array(), flow.density[0, :, 1])
+    np.testing.assert_allclose(mesh.get_array(), flow.density[0, :, 1].roll(x=flow.x.size // 2))
+    corners = mesh.get_coordinates()[0, :, 0]
+    assert corners[mesh.get_array()[0].argmax() :][:2].mean() == pytest.approx(0)  # the bump
     with pytest.raises(fl.InputError, match="lane is 2"):
         fl.plot.space_time(flow, lane=2)
     with pytest.raises(fl.InputError, match="no 'spectrum'"):

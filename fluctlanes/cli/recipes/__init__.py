@@ -10,10 +10,12 @@ import xarray as xr
 
 import fluctlanes as fl
 
+from ... import messages, results
 from ...model import keywords
-from . import paper, roads, validity
+from ...results import building
+from . import correlations, paper, roads, validity
 
-RECIPES = paper.RECIPES | validity.RECIPES | roads.RECIPES
+RECIPES = paper.RECIPES | validity.RECIPES | correlations.RECIPES | roads.RECIPES
 
 
 def _identity(name: str, seed: int) -> str:
@@ -34,9 +36,16 @@ def saved(name: str, seed: int, path: Path) -> xr.Dataset | None:
 
 
 def run(name: str, seed: int, store: Path, **running: Any) -> xr.Dataset:
-    solver, model, grid, options, _, sweep = RECIPES[name]
-    if grid:
-        result = sweep(solver, model, grid, seed=seed, store=store, **options, **running)
-    else:  # all replicas count towards the velocity, but one is drawn
-        result = solver(model, seed=seed, **options, **running).isel(replica=[0])
+    recipe = RECIPES[name]
+    options = {"seed": seed, **recipe.options, **running}
+    if recipe.grid:
+        result = recipe.sweep(recipe.solver, recipe.model, recipe.grid, store=store, **options)
+    else:
+        result = recipe.solver(recipe.model, **options)
     return result.assign_attrs(figure=_identity(name, seed))
+
+
+def without_expected_warnings(name: str, result: xr.Dataset) -> xr.Dataset:
+    expected = RECIPES[name].expected
+    notes = [note for note in results.notes_of(result) if messages.kind_of(note) not in expected]
+    return result.assign_attrs(building.warning_attributes(notes))

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import json
 import math
-from collections.abc import Callable, Mapping
 from typing import Any
 
 import xarray as xr
@@ -13,39 +11,10 @@ import fluctlanes as fl
 
 from ... import results
 from ...model import Model
-from ...results import building
-from .recipe import Recipe, on_axes
+from ...plot import fields
+from .recipe import Recipe, by_rate, on_axes
 
 _RATES = [0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50]
-
-
-def by_rate(
-    solver: Callable[..., xr.Dataset],
-    model: Model,
-    grid: dict[str, list[Any]],
-    *,
-    duration: float | Mapping[float, float],
-    store: object,
-    **options: Any,
-) -> xr.Dataset:
-    """A sweep in which each rate has its own duration, as `point_options` records.
-
-    A point takes less time to run than to write to the store, so that is not used.
-    """
-    parts = []
-    for rate in grid["rate"]:
-        time = duration[rate] if isinstance(duration, Mapping) else duration
-        parts.append(fl.sweep(solver, model, grid | {"rate": [rate]}, duration=time, **options))
-        if not parts[-1].attrs["complete"]:
-            return parts[-1]
-    whole = xr.concat(
-        parts, "rate", data_vars="minimal", coords="minimal", compat="equals", join="exact"
-    )
-    settings = results.options_of(whole)
-    settings["grid"]["rate"] = whole.rate.values.tolist()
-    del settings["duration"]
-    notes = [note for part in parts for note in results.notes_of(part)]
-    return whole.assign_attrs(options=json.dumps(settings), **building.warning_attributes(notes))
 
 
 def _frames(model: Model, **options: Any) -> xr.Dataset:
@@ -67,7 +36,7 @@ RECIPES = {
         Model(vehicles=100, rate=0.5),
         {},
         {"duration": 10, "save_every": 0.02, "replicas": 1, "modes": 0, "control": False},
-        on_axes(fl.plot.traces, (7.0, 4.6)),
+        on_axes(fl.plot.traces, fields.TRACES_SIZE),
     ),
     "velocity": Recipe(
         fl.particles.simulate,

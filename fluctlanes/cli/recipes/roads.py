@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullLocator
+from matplotlib.ticker import LogLocator, NullLocator, PercentFormatter
 
 import fluctlanes as fl
 
 from ...model import RULES, Model
-from ...plot import style, validity
+from ...plot import labels, overlay, style, validity
 from ...results import reading
 from .recipe import Recipe
 
@@ -21,71 +19,91 @@ _LABELS = {
     "change_time": rf"time that a change takes, ${RULES['change_time'].symbol}$",
     "incentive": rf"incentive, ${RULES['incentive'].symbol}$",
 }
+_LINE_POINTS = 25
+#: A strong incentive takes the slow-down from fluctuations through 0. Below this share of its value
+#: with blind, instant changes, a relative error would show little but that.
+_NEAR_ZERO = 0.2
 
 
-def _curves(ax: Axes, result: xr.Dataset, along: str, scale: xr.DataArray, **keywords: Any) -> None:
-    """The fluctuations' part of the slow-down: the theory as a line, the particles as points."""
-    part = (result.slowdown - result.uniform_slowdown) / scale
-    spread = 1.96 * (result.slowdown_stderr / scale).sel(level="particles")
-    low, high = map(float, result[along].values[[0, -1]])
-    values = np.geomspace(low, high, 25) if low else np.linspace(low, high, 25)
-    model = reading.model_at(result.isel({along: 0}))
-    line = [fl.theory.predict(model.replace(**{along: value}), modes=0) for value in values]
-    whole = float(scale.sel(level="theory")) if scale.ndim else 1.0
-    theory = [float(point.slowdown - point.uniform_slowdown) / whole for point in line]
-    ax.plot(values, theory, color=keywords["color"], lw=1.2)
-    ax.errorbar(result[along], part.sel(level="particles"), spread, fmt="o", ms=4, **keywords)
-    ax.set_xlabel(_LABELS[along])
+def _predicted(curve: xr.Dataset, along: str, values: np.ndarray) -> np.ndarray:
+    """The theory's slow-down from fluctuations, at these values of one parameter."""
+    model = reading.model_at(curve)
+    predictions = [overlay.predicted(model, {along: value}, modes=0) for value in values]
+    return overlay.lines(predictions, "fluctuation_slowdown")["theory"]
 
 
 def _astride(ax: Axes, result: xr.Dataset) -> None:
     blind = result.isel(incentive=0, change_time=slice(1, None))
-    for m, colour in zip(result.m.values, style.COLOURS, strict=False):
-        label = f"fluctuations, $m={m:g}$"
-        _curves(ax, blind.sel(m=m), "change_time", xr.DataArray(1), color=colour, label=label)
+    times = np.geomspace(blind.change_time[0].item(), blind.change_time[-1].item(), _LINE_POINTS)
+    for index in range(result.sizes["m"]):
+        curve = blind.isel(m=index)
+        overlay.line(
+            ax, times, _predicted(curve, "change_time", times), "theory", style.colour(index)
+        )
+        run = curve.sel(level="particles")
+        measured = run.change_time, run.fluctuation_slowdown, run.fluctuation_slowdown_stderr
+        style.points(ax, *measured, index, f"fluctuations, {labels.place(curve, 'm')}")
     ax.plot(blind.change_time, blind.uniform_slowdown.isel(m=0), "k--", label="being astride")
-    ax.set(xscale="log", yscale="log", ylabel="part of the slow-down")
+    ax.set(xscale="log", xlabel=_LABELS["change_time"])
+    ax.set(yscale="log", ylabel="part of the slow-down")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axis.set_major_formatter("{x:g}")
         axis.set_minor_locator(NullLocator())
+    style.legend(ax)
 
 
 def _informed(ax: Axes, result: xr.Dataset) -> None:
-    for m, colour in zip(result.m.values, style.COLOURS, strict=False):
-        instant = result.sel(m=m).isel(change_time=0)
-        blind = instant.slowdown.isel(incentive=0, drop=True)
-        _curves(ax, instant, "incentive", blind / 100, color=colour, label=f"$m={m:g}$")
-    ax.set(ylabel="slow-down, in % of that with blind changes", ylim=(0, 105))
+    incentives = np.linspace(0, result.incentive[-1].item(), _LINE_POINTS)
+    for index in range(result.sizes["m"]):
+        curve = result.isel(m=index, change_time=0)
+        run = curve.sel(level="particles")
+        blind = float(run.slowdown[0])
+        stderr = np.hypot(run.slowdown_stderr, run.slowdown_stderr[0] * run.slowdown / blind)
+        stderr[0] = 0  # as a share of itself, it is exact
+        measured = run.incentive, run.slowdown / blind, stderr / blind
+        style.points(ax, *measured, index, labels.place(curve, "m"))
+    line = _predicted(curve, "incentive", incentives)
+    ax.plot(incentives, line / line[0], color=style.BLACK, lw=1.1, label="theory, for either $m$")
+    ax.set(xlabel=_LABELS["incentive"], ylabel="slow-down ÷ that with blind changes")
+    ax.set_ylim(0, 1.05)
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    style.legend(ax)
 
 
-def _errors(ax: Axes, error: xr.DataArray) -> None:
-    values = 100 * error.transpose("incentive", "change_time").values
-    ax.imshow(values, origin="lower", aspect="auto", **validity.shading())
-    for (row, column), value in np.ndenumerate(values):
-        ax.text(column, row, validity.per_cent(value), ha="center", va="center", fontsize=7)
-    for axis, name in ((ax.xaxis, "change_time"), (ax.yaxis, "incentive")):
-        axis.set_ticks(range(error.sizes[name]), [f"{value:g}" for value in error[name].values])
-        axis.set_label_text(_LABELS[name])
+def _meaningful_errors(result: xr.Dataset) -> xr.Dataset:
+    measured = result.fluctuation_slowdown.sel(level="particles", drop=True)
+    usual = measured.isel(change_time=0, incentive=0, drop=True)
+    errors = result.lna_error.where(measured > _NEAR_ZERO * usual)
+    return result.assign(lna_error=errors.transpose("m", "incentive", "change_time"))
 
 
 def _paint(result: xr.Dataset, figure: Figure) -> None:
-    figure.set_size_inches(9.6, 7.2)
-    upper, lower = figure.subplots(2, 2, height_ratios=(4, 3))
-    _astride(upper[0], result)
-    _informed(upper[1], result)
-    for ax in upper:
-        ax.legend(frameon=False, fontsize="small")
-    titles = ["blind changes that take time", "instant changes that are informed"]
-    for m, ax in zip(result.m.values, lower, strict=True):
-        _errors(ax, result.lna_error.sel(m=m))
-        titles.append(f"the theory's error in the fluctuations' part, in %, $m={m:g}$")
-    for letter, title, ax in zip("abcd", titles, [*upper, *lower], strict=True):
-        ax.set_title(f"({letter}) {title}", loc="left", fontsize="medium")
-    figure.suptitle(
-        f"{style.describe(result)}; lines are the theory, and points the particles",
-        fontsize="medium",
+    figure.set_size_inches(9.6, 7.4)
+    rows = figure.add_gridspec(2, height_ratios=(4, 3.3))
+    upper, lower = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
+    left, right = upper.subplots(1, 2)
+    _astride(left, result)
+    style.panel_title(left, 0, "blind changes that take time")
+    _informed(right, result)
+    style.panel_title(right, 1, "instant changes that are informed")
+
+    maps, errors = lower.subplots(1, 2, sharey=True), _meaningful_errors(result)
+    for index, ax in enumerate(maps):
+        plane = errors.isel(m=index)
+        cells = validity.draw_cells(ax, plane, "lna_error")
+        ax.set(xlabel=_LABELS["change_time"], ylabel=_LABELS["incentive"])
+        ax.label_outer()
+        text = f"error in the fluctuations' part; {labels.place(plane, 'm')}"
+        style.panel_title(ax, 2 + index, text)
+    validity.colour_bar(cells, list(maps), "theory")
+    lower.supxlabel(
+        f"(c, d): {validity.precision(errors, 'lna_error')}. Grey: the particles' part is negative, or "
+        rf"under {_NEAR_ZERO:.0%} of that at $\tau=\iota=0$.",
+        fontsize="small",
     )
+    remark = "lines are the linear theory, and points the particles"
+    labels.figure_title(figure, result, remark)
 
 
 RECIPES = {
@@ -99,5 +117,6 @@ RECIPES = {
         },
         {"methods": [], "precision": 0.01, "modes": 1},
         _paint,
+        expected=("shifted_shares",),
     )
 }

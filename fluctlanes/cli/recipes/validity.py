@@ -11,45 +11,68 @@ from matplotlib.figure import Figure
 import fluctlanes as fl
 
 from ...model import Model
-from ...plot import style, validity
+from ...plot import labels, style, trends, validity
 from ...results import reading
-from .recipe import Recipe, on_axes
+from .recipe import Recipe
 
 _ALPHA = math.pi / 25
 _SCALED_RATES = [0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100]
+_SCALED_RATE = r"scaled rate $y=8\pi\lambda\alpha/\beta$"
+#: Each theory, and the variable that holds its error.
+_ERRORS = {"theory": "lna_error", "refined": "refined_error"}
 
 
 def _spectra(result: xr.Dataset, figure: Figure) -> None:
     figure.set_size_inches(9.6, 3.8)
     panels = figure.subplots(1, result.sizes["rate"], squeeze=False)[0]
-    for letter, rate, ax in zip("abcdef", result.rate.values, panels, strict=False):
-        fl.plot.spectra(result.sel(rate=rate), ax).legend().remove()
-        ax.set_title(rf"({letter}) $\lambda={rate:g}$", loc="left", fontsize="medium")
-    handles, labels = panels[0].get_legend_handles_labels()
-    figure.legend(
-        handles, labels, loc="outside lower center", ncols=5, frameon=False, fontsize="small"
-    )
-    figure.suptitle(f"{style.describe(result)}; bands are 95% intervals", fontsize="medium")
+    for index, ax in enumerate(panels):
+        point = result.isel(rate=index)
+        fl.plot.spectra(point, ax).legend().remove()
+        style.panel_title(ax, index, labels.place(point, "rate"))
+        if index:
+            ax.set_ylabel("")
+    entries = panels[0].get_legend_handles_labels()
+    figure.legend(*entries, loc="outside lower center", ncols=5, frameon=False, fontsize="small")
+    labels.figure_title(figure, result, "bands are 95% intervals")
 
 
-def _rings(result: xr.Dataset, ax: Axes) -> None:
-    ax.axhline(0, color="#777777", lw=0.8)
-    for vehicles, colour in zip(result.vehicles.values, style.COLOURS, strict=False):
+def _maps(result: xr.Dataset, figure: Figure) -> None:
+    figure.set_size_inches(11, 4.8)
+    panels = figure.subplots(1, 2, sharey=True)
+    for index, (ax, (method, name)) in enumerate(zip(panels, _ERRORS.items(), strict=True)):
+        cells = validity.draw_cells(ax, result, name)
+        style.panel_title(ax, index, style.METHODS[method].label)
+        ax.set_xlabel(_SCALED_RATE)
+        ax.label_outer()
+    validity.colour_bar(cells, list(panels), "theory")
+    remark = f"a ring of ${_ring_in_kernels(reading.model_of(result)):.0f}\\,\\alpha$"
+    labels.figure_title(figure, result, f"{remark}; {validity.precision(result, 'lna_error')}")
+
+
+def _ring_in_kernels(model: Model) -> float:
+    return 2 * math.pi / model.alpha
+
+
+def _rings(result: xr.Dataset, figure: Figure) -> None:
+    figure.set_size_inches(9.6, 3.9)
+    panels = figure.subplots(1, 2, sharey=True)
+    for index, (ax, (method, name)) in enumerate(zip(panels, _ERRORS.items(), strict=True)):
+        _errors_of_rings(ax, result, name)
+        style.panel_title(ax, index, style.METHODS[method].label)
+        ax.label_outer()
+    style.legend(panels[1], loc="upper right")
+    labels.figure_title(figure, result, "bars are 95% intervals")
+
+
+def _errors_of_rings(ax: Axes, result: xr.Dataset, name: str) -> None:
+    for index, vehicles in enumerate(result.vehicles.values):
         ring = result.sel(vehicles=vehicles)
         models = [reading.model_at(ring.sel(rate=rate)) for rate in ring.rate.values]
-        ax.errorbar(
-            [validity.scaled_rate(model) for model in models],
-            100 * ring.lna_error,
-            196 * ring.lna_error_stderr,
-            fmt="o-",
-            ms=4,
-            lw=1,
-            color=colour,
-            label=rf"$N={vehicles}$, a ring of ${2 * math.pi / models[0].alpha:.0f}\,\alpha$",
-        )
-    ax.set(xscale="log", xlabel=validity.SCALED_RATE, ylabel="theory / particles − 1, in %")
-    ax.set_title(f"{style.describe(result)}; bars are 95% intervals", fontsize="small")
-    ax.legend(frameon=False, fontsize="small")
+        scaled = [validity.scaled_rate(model) for model in models]
+        label = rf"$N={vehicles}$, a ring of ${_ring_in_kernels(models[0]):.0f}\,\alpha$"
+        style.points(ax, scaled, ring[name], ring[f"{name}_stderr"], index, label, ls="-", lw=1)
+    trends.error_axis(ax, result)
+    ax.set(xscale="log", xlabel=_SCALED_RATE, ylabel=labels.QUANTITIES["lna_error"])
 
 
 RECIPES = {
@@ -70,13 +93,13 @@ RECIPES = {
             "rate": [scaled * 6 / (8 * math.pi * _ALPHA) for scaled in _SCALED_RATES],
         },
         {"methods": [], "precision": 0.002, "modes": 1},
-        on_axes(fl.plot.validity_map, validity.SIZE),
+        _maps,
     ),
     "rings": Recipe(
         fl.validate,
         Model(lanes=2, beta=6, m=1),
         {"vehicles": [100, 400, 1600], "rate": [0.005, 0.02, 0.06, 0.2, 0.6, 2]},
         {"methods": [], "precision": 0.01, "modes": 1},
-        on_axes(_rings, (6.6, 4.0)),
+        _rings,
     ),
 }
