@@ -97,11 +97,9 @@ def _paint(result: xr.Dataset, figure: Figure) -> None:
         text = f"error in the fluctuations' part; {labels.place(plane, 'm')}"
         style.panel_title(ax, 2 + index, text)
     validity.colour_bar(cells, list(maps), "theory")
-    lower.supxlabel(
-        f"(c, d): {validity.precision(errors, 'lna_error')}. Grey: the particles' part is negative, or "
-        rf"under {_NEAR_ZERO:.0%} of that at $\tau=\iota=0$.",
-        fontsize="small",
-    )
+    grey = f"the particles' part is negative, or under {_NEAR_ZERO:.0%} of that at"
+    precision = validity.precision(errors, "lna_error")
+    lower.supxlabel(rf"(c, d): {precision}. Grey: {grey} $\tau=\iota=0$.", fontsize="small")
     remark = "lines are the linear theory, and points the particles"
     labels.figure_title(figure, result, remark)
 
