@@ -45,6 +45,7 @@ def of_vehicles(result: xr.Dataset, replica: int | None, moving_frame: bool) -> 
     arrays = road.of(reading.model_at(result))
     held = [name for name in ("position", "vehicle_lane", "vehicle_state") if name in result]
     saved = inputs.pick(result[held], replica=replica).dropna("time", how="all")
+    saved = saved.reset_coords(drop=True)  # such as a selected lane, whose name is used here
     saved = saved.sortby("time").transpose("time", "vehicle")
     ring, star = ring_length(result), frame_speed(result)
     moving = (saved.position - star * saved.time) % ring

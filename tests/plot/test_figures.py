@@ -95,7 +95,7 @@ def test_a_sweep_of_validate_has_its_tolerance_and_both_errors_in_per_cent(valid
 @unwarned
 def test_traces_break_where_a_vehicle_leaves_the_lane_or_laps():
     run = fl.particles.simulate(fl.Model(10), duration=30, save_every=0.1, replicas=1, seed=1)
-    everyone, chosen = fl.plot.traces(run, axes(), lane=1, vehicle=3).lines
+    everyone, chosen = fl.plot.traces(run.sel(lane=1), axes(), vehicle=3).lines
     there = run.vehicle_lane[0] == 1
     assert np.isfinite(everyone.get_ydata()).sum() == there.sum()
     x = chosen.get_ydata()
