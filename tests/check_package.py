@@ -50,7 +50,7 @@ def check(way, folder):
     job = ("validate", "--seed", "1", "--out", "result")
     report = run(programs / "fluctlanes", *job, cwd=empty, env=hostile)
     assert "\\" not in report, report  # which stands in for a character that the locale lacks
-    assert "0.0700970" in report and "Verdict: outside" in report, report
+    assert "0.0700970" in report and "outside the 5% tolerance" in report, report
     assert sorted(path.suffix for path in empty.glob("result/*")) == [".nc", ".pdf", ".png"]
     assert not list(package.rglob("*.nbc"))
     print(f"{way}: validate ran with no writable cache, home or display, in an ASCII locale")

@@ -98,7 +98,7 @@ SOLVER = {
             ("speeds", "Give the distribution of speeds, in bins with these edges."),
         )
     },
-    "correlations": Option(None, "", "Keep the correlations between modes."),
+    "correlations": Option(None, "", "Give the correlations between different modes."),
     "cutoff": Option(number, "M", "Truncate the correlated system at this wavenumber."),
     "duration": Option(number, "T", "Time measured in each replica, after the burn-in."),
     "replicas": Option(number, "N", "Independent runs."),
@@ -125,7 +125,8 @@ SOLVER |= {
 OUTPUT = {
     "out": Option(word, "FILE", "Save the result as netCDF, or as tidy CSV if FILE ends in .csv."),
     "force": Option(None, "", "Replace a different earlier result."),
-    "json": Option(None, "", "Print JSON instead of a table."),
+    "details": Option(None, "", "Print the full report, and not only the answer."),
+    "json": Option(None, "", "Print JSON instead of the report."),
 }
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import fluctlanes as fl
 
+from .. import checks
 from . import own_road, physical
 from .app import command, reading_input
 from .options import MODEL, OUTPUT, SOLVER, Option, solver, word
@@ -39,7 +40,7 @@ _OUT = Option(
     "A .nc or .csv file for the result; or a folder for validation.nc, .png and .pdf.",
 )
 # No folder is meant by these. Those that cannot hold a result are refused as files.
-_ENDINGS = (".nc", ".csv", ".png", ".pdf", ".json", ".txt", ".tsv", ".xlsx")
+_ENDINGS = (".nc", ".csv", ".png", ".pdf", ".svg", ".gif", ".json", ".txt", ".tsv", ".xlsx")
 # The options that make a run's equations what they are, and so carry over to its continuation.
 _EQUATIONS = {
     "particles.simulate": ("method",),
@@ -49,7 +50,14 @@ _DENSITY = SOLVER["initial"]._replace(
     help="uniform (default), random, a .nc result to continue, or a "
     "density in x such as '2+cos(x)'."
 )
-PICTURE = {"plot": Option(word, "FILE", "Draw the result in this .png or .pdf file.")}
+PICTURE = {"plot": Option(word, "FILE", "Draw the result in this .png, .pdf or .svg file.")}
+_ANIMATION = {
+    "plot": Option(
+        word, "FILE", "Draw the result in a .png, .pdf or .svg, or animate it in a .gif."
+    )
+}
+# Unless the flags say otherwise, an animation has this many frames, and lasts about half a lap.
+_FRAMES, _ANIMATED_DURATION = 100, 5
 _WISHES = OUTPUT | PICTURE
 _MODEL = MODEL | own_road.FLAGS
 
@@ -69,14 +77,25 @@ def _solve(
 
     with prepared(name, parameters | in_km, options) as (model, _, units):
         options = inputs.solver_options(model, options)
+        if name in _EQUATIONS and output.is_animation(wishes.get("plot", "")):
+            options = _with_frames(options)
+        else:
+            output.refuse_animation(wishes)
         path = output.claim(wishes, name, model, options)
         pictures += (wishes["plot"],) if "plot" in wishes else ()
         targets = [output.claim_picture(picture, wishes, path) for picture in pictures]
         result = function(model, **options)
     result = units.convert(result) if units else result
     output.deliver(result, wishes, path)
-    output.illustrate(result, targets)
+    output.illustrate(result, targets, wishes)
     output.finish(result)
+
+
+def _with_frames(options: Flags) -> Flags:
+    if "save_every" in options or not options.get("noise", True):  # the mean field always has them
+        return options
+    duration = checks.positive("duration", options.get("duration", _ANIMATED_DURATION))
+    return options | {"duration": duration, "save_every": duration / _FRAMES}
 
 
 class Job(NamedTuple):
@@ -119,7 +138,7 @@ def prepared(name: str, flags: Flags, options: Flags) -> Iterator[Job]:
     _MODEL,
     PHYSICAL,
     solver("seed", "tolerance", "precision", "modes", "methods", "check_step", "control")
-    | solver(*_CORRELATIONS, "speeds", *_RUNNING),
+    | solver(*_CORRELATIONS, "speeds", "correlations", *_RUNNING),
     _WISHES | {"out": _OUT},
 )
 def validate(model: Flags, in_km: Flags, options: Flags, wishes: Flags) -> None:
@@ -153,7 +172,12 @@ def moments(model: Flags, in_km: Flags, options: Flags, wishes: Flags) -> None:
     _solve(f"moments.{name}", getattr(fl.moments, name), model, in_km, options, wishes)
 
 
-@command(_MODEL, PHYSICAL, solver("method", *_SIMULATION, "speeds", *_RUNNING), _WISHES)
+@command(
+    _MODEL,
+    PHYSICAL,
+    solver("method", *_SIMULATION, "speeds", "correlations", *_RUNNING),
+    OUTPUT | _ANIMATION,
+)
 def particles(model: Flags, in_km: Flags, options: Flags, wishes: Flags) -> None:
     """Simulate the vehicles.
 
@@ -170,7 +194,7 @@ def particles(model: Flags, in_km: Flags, options: Flags, wishes: Flags) -> None
         **solver("linear", "background", "noise", *_SIMULATION, "check_cutoff", *_RUNNING),
         "initial": _DENSITY,
     },
-    _WISHES,
+    OUTPUT | _ANIMATION,
 )
 def spde(model: Flags, in_km: Flags, options: Flags, wishes: Flags) -> None:
     """Simulate the Fourier-mode SDEs, or the mean-field equations.

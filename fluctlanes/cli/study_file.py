@@ -21,14 +21,14 @@ _FLAGS = MODEL | PHYSICAL | SOLVER
 _AXES = [name for name in _FLAGS if can_sweep(name) or name in ROAD]
 _TABLES = {"model": [*MODEL, "road"], "units": list(PHYSICAL), "options": _OPTIONS, "grid": _AXES}
 _PATHS = ("store", "out", "plot")
-_TOP = ["solver", "seed", "road", *_PATHS, *_TABLES]
+_TOP = ["solver", "seed", "road", "wide", *_PATHS, *_TABLES]
 
 
 class Study(NamedTuple):
     solver: str
     parameters: dict[str, Any]  # with any road; a list is swept
     options: dict[str, Any]
-    paths: dict[str, str]  # store, out and plot
+    paths: dict[str, Any]  # store, out and plot; and `wide`, for the CSV
     physical: dict[str, Any]  # the road in kilometres and hours; a list is swept
 
 
@@ -73,7 +73,7 @@ def _advice(key: str, known: list[str]) -> str:
         return " It belongs at the top of the file, before any [table]."
     if homes := [f"[{table}]" for table, keys in _TABLES.items() if key in keys]:
         return f" It belongs under {' or '.join(homes)}."
-    if key in ("workers", "scheduler", "force", "json"):
+    if key in ("workers", "scheduler", "force", "json", "details"):
         return f" Give --{key} on the command line."
     return checks.suggestion(key, known) or f" The keys are {', '.join(known)}."
 
@@ -113,7 +113,11 @@ def _study(document: dict[str, Any], folder: Path, road: Road | None) -> Study:
         options["initial"] = start_file
     if road:
         parameters["road"] = road
-    paths = {key: _path(key, value, folder) for key, value in document.items() if key in _PATHS}
+    paths: dict[str, Any] = {
+        key: _path(key, value, folder) for key, value in document.items() if key in _PATHS
+    }
+    if "wide" in document:
+        paths["wide"] = checks.flag("wide", document["wide"])
     solver = document["solver"]
     solver = choice("solver", solver) if isinstance(solver, str) else solver
     return Study(solver, parameters, options, paths, physical)

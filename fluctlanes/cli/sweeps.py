@@ -44,21 +44,25 @@ _OPTIONS = {
     for name, option in SOLVER.items()
     if name not in _WHERE
 }
+_WIDE = Option(
+    None, "", "In the .csv of --out, give one row for each point, and leave out the spectra."
+)
+_WISHES = {**_WHERE, **OUTPUT, "wide": _WIDE, **PICTURE}
 _PATIENCE = 10  # seconds to wait for a scheduler
 
 
 @command(
-    {"solver": Option(choice, "<SOLVER>", f"One of {', '.join(_SOLVERS)}.")},
+    {"solver": Option(choice, "<METHOD>", f"One of {', '.join(_SOLVERS)}.")},
     _SWEPT | own_road.SWEPT_FLAGS,
     PHYSICAL | {name: swept(option) for name, option in ROAD.items()},
     _OPTIONS,
-    {**_WHERE, **OUTPUT, **PICTURE},
+    _WISHES,
 )
 def sweep(named: Flags, parameters: Flags, in_km: Flags, options: Flags, wishes: Flags) -> None:
-    """Run a solver over a grid of parameters or numerical options.
+    """Run a method over a grid of parameters or numerical options.
 
     Whatever is given a list or a range is swept. A range is lin:FIRST:LAST:COUNT or
-    log:FIRST:LAST:COUNT. The solver takes the same options as its own command.
+    log:FIRST:LAST:COUNT. The method takes the same options as its own command.
 
     \b
     fluctlanes sweep particles --lanes 2,3 --rate log:0.1:10:5 --store points --out rates.csv
@@ -72,7 +76,7 @@ def sweep(named: Flags, parameters: Flags, in_km: Flags, options: Flags, wishes:
     {"study": Option(word, "<STUDY.toml>", "The study's file.")},
     own_road.SWEPT_FLAGS,
     {"seed": SOLVER["seed"]},
-    {**_WHERE, **OUTPUT, **PICTURE},
+    _WISHES,
 )
 def run(named: Flags, road: Flags, options: Flags, wishes: Flags) -> None:
     """Run the sweep that a TOML file describes.
@@ -123,6 +127,7 @@ def _sweep(solver: str, parameters: Flags, in_km: Flags, options: Flags, wishes:
             )
         seed = options.pop("seed", None)
         asked, plan = _preview(name, model, grid, options, seed, wishes.get("store"))
+        output.refuse_animation(wishes)
         path = output.claim(wishes, "sweep", model, asked)
         pictures = [output.claim_picture(wishes["plot"], wishes, path)] if "plot" in wishes else []
 
@@ -136,7 +141,7 @@ def _sweep(solver: str, parameters: Flags, in_km: Flags, options: Flags, wishes:
     result = units.convert(result) if units else result
     output.deliver(result, wishes, path)
     if (result.point_status == "ok").any():
-        output.illustrate(result, pictures)
+        output.illustrate(result, pictures, wishes)
     if not result.attrs["complete"]:
         remedy = "Run the same command again to finish the rest."
         print(remedy if "store" in wishes else "With --store, a sweep resumes.", file=sys.stderr)

@@ -1,15 +1,19 @@
-"""Results as tidy CSV: a row for each number, a column for all that identifies it."""
+"""Results as tidy CSV: a row for each number, a column for all that identifies it.
+
+A sweep can be had *wide* instead: a row for each point, and a column for each of its main numbers.
+"""
 
 from __future__ import annotations
 
 import csv
 import dataclasses
+import functools
 import hashlib
 import io
 import itertools
 import json
 import re
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +22,12 @@ import xarray as xr
 
 from ..model import Model, is_declared, keywords, physical, road_parameters
 from ..model.scales import as_typed
-from ..results import reading, storage, units
+from ..results import reading, selection, storage, units
 from ..results.variables import ENDS
 
 _CHUNK = 2**15  # rows held at once
 _LABELS = ("status", "verdict", "point_status", "point_reason", "point_seed")
+_SPREAD = ("method", "lane", "state")  # in a wide table, each of their labels has its own columns
 _MEASURES = ["quantity", "value", "stderr"]
 
 
@@ -30,27 +35,28 @@ def is_csv(path: Path) -> bool:
     return path.suffix.lower() == ".csv"
 
 
-def save(result: xr.Dataset, path: Path, *, force: bool = False) -> None:
-    replace = force or (lambda: _replaceable(path, result))
+def save(result: xr.Dataset, path: Path, *, force: bool = False, wide: bool = False) -> None:
+    rows = functools.partial(_wide_rows if wide else _rows, result)
+    replace = force or (lambda: _replaceable(path, result, rows))
     with storage.atomic(path, replace) as temporary, temporary.open("wb") as file:
-        file.writelines(_content(result))
+        file.writelines(_content(rows()))
 
 
-def _replaceable(path: Path, result: xr.Dataset) -> bool:
+def _replaceable(path: Path, result: xr.Dataset, rows: Callable[[], Iterator[Any]]) -> bool:
     """Whether the file holds this very result, or an interrupted run of it."""
-    old, header = _first_row(path), next(_rows(result))
+    old, header = _first_row(path), next(rows())
     if old.get("run") != _digest(result) or not set(old) <= set(header):
         return False
     if old.get("complete") != "0":
-        return _has_the_same_bytes(path, result)
+        return _has_the_same_bytes(path, rows())
     if "point_status" in result:
         return _loses_no_point(path, result.point_status)
     return bool(result.attrs["complete"])
 
 
-def _has_the_same_bytes(path: Path, result: xr.Dataset) -> bool:
+def _has_the_same_bytes(path: Path, rows: Iterator[Any]) -> bool:
     with path.open("rb") as file:
-        same = all(file.read(len(part)) == part for part in _content(result))
+        same = all(file.read(len(part)) == part for part in _content(rows))
         return same and not file.read(1)
 
 
@@ -63,11 +69,15 @@ def _loses_no_point(path: Path, status: xr.DataArray) -> bool:
         return all(tuple(row.get(dim) for dim in status.dims) in finished for row in rows)
 
 
-def may_hold(path: Path, solver: str, model: Model, options: Mapping[str, Any]) -> bool:
+def may_hold(
+    path: Path, solver: str, model: Model, options: Mapping[str, Any], *, wide: bool = False
+) -> bool:
     """False if the file is plainly from another run. `save` decides afterwards."""
     old = _first_row(path)
+    if ("quantity" in old) == wide:
+        return False
     expected = {"solver": options.get("solver", solver)}
-    if "units" not in old:  # or its parameters were converted
+    if "length_km" not in old:  # or its parameters were converted
         unused = physical.unused(model.road) if is_declared(model) else set()
         expected |= {name: value for name, value in keywords(model).items() if name not in unused}
     expected |= _road_column(model)
@@ -94,8 +104,7 @@ def _digest(result: xr.Dataset) -> str:
     return "r" + digest.hexdigest()[:11]
 
 
-def _content(result: xr.Dataset) -> Iterator[bytes]:
-    rows = _rows(result)
+def _content(rows: Iterator[Any]) -> Iterator[bytes]:
     while chunk := list(itertools.islice(rows, _CHUNK)):
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows(chunk)
@@ -118,6 +127,49 @@ def _rows(result: xr.Dataset) -> Iterator[Any]:
         fixed = {**parameters, **scaled, **run, "quantity": name}
         fixed["units"] = result[name].attrs.get("units", "")
         yield from _rows_of(result, name, header, fixed, [*dims, *labels])
+
+
+def _wide_rows(result: xr.Dataset) -> Iterator[Any]:
+    """The header, and then a row for each point; or in an evolution, for each point and time."""
+    along = reading.axes(result)
+    if reading.solver_of(result) == "moments.evolve" and "time" in result.dims:
+        along.append("time")
+    varying = {str(name): result[name] for name in result.coords if result[name].dims}
+    varying = {name: each for name, each in varying.items() if set(each.dims) <= set(along)}
+    for name in _quantities(result):
+        if set(result[name].dims) <= {*along, *_SPREAD}:
+            varying |= _spread(result, name)
+    varying |= {
+        name: result[name]
+        for name in _LABELS
+        if name in result.data_vars and set(result[name].dims) <= set(along)
+    }
+    parameters = _parameters(result)
+    fixed = parameters | _physical_columns(result) | _run_columns(result)
+    header = list(dict.fromkeys([*parameters, *varying, *fixed]))
+    yield header
+    sizes = {dim: result.sizes[dim] for dim in along}
+    columns = (
+        _cells(name, varying[name].variable.set_dims(sizes).values.ravel())
+        if name in varying
+        else itertools.repeat(_cell(name, fixed[name]))
+        for name in header
+    )
+    yield from zip(*columns, strict=False)
+
+
+def _spread(result: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
+    """A quantity's columns, such as lane_velocity_particles_0, each followed by its error's."""
+    dims = [dim for dim in _SPREAD if dim in result[name].dims]
+    labels = [result[selection.typed_name(result, dim)].values for dim in dims]
+    columns = {}
+    for index in np.ndindex(*map(len, labels)):
+        heading = "_".join([name, *(str(each[i]) for each, i in zip(labels, index, strict=True))])
+        for suffix in ("", "_stderr"):
+            if name + suffix in result:
+                place = dict(zip(dims, index, strict=True))
+                columns[heading + suffix] = result[name + suffix].isel(place)
+    return columns
 
 
 def _quantities(result: xr.Dataset) -> list[str]:

@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import xarray as xr
 
 from .. import checks
 from ..results import reading, selection, shaping, texts
-from . import correlations, heading, single, sweep
+from . import brief, correlations, setting, single, sweep
 from .layout import Block, Report
 
 __all__ = ["report"]
 
 
-def report(result: xr.Dataset, *, warnings: bool = True) -> Report:
-    """The tables and words that the command line prints.
+def report(result: xr.Dataset, *, details: bool = False, warnings: bool = True) -> Report:
+    """The answer in about a dozen lines, as the command line prints it.
 
     Parameters
     ----------
     result : xarray.Dataset
-        From any solver or :func:`sweep`; fresh, loaded, sliced, masked, joined or in physical
+        From any method or :func:`sweep`; fresh, loaded, sliced, masked, joined or in physical
         units.
+    details : bool
+        Give the rest too: every method, lane and state, the spectrum, the cross-mode correlations,
+        the run's options, and what the terms mean.
     warnings : bool
         End with the warnings that the result recorded.
 
@@ -31,23 +36,34 @@ def report(result: xr.Dataset, *, warnings: bool = True) -> Report:
     Examples
     --------
     >>> fl.report(fl.sweep(fl.theory.predict, fl.Model(), {"rate": [0.1, 1]}))
-    Road: 100 vehicles; 2 lanes; ...
-    rate  velocity   slow-down
-    ----  ---------  ---------
-    0.1   0.6954332  0.0266934
-    1     0.6520296  0.0700970
+    The slow-down is least at rate = 0.1, and greatest at rate = 1.
+    <BLANKLINE>
+    rate  velocity   slow-down  refined slow-down
+    ----  ---------  ---------  -----------------
+    0.1   0.6954332  0.0266934  ...
+    1     0.6520296  0.0700970  0.0645344
+    <BLANKLINE>
+    Road: 100 vehicles in 2 lanes, beta = 6, m = 1. More: --details, or details=True.
     """
+    details = checks.flag("details", details)
     result = selection.trimmed(shaping.restored(result))
-    blocks: list[Block] = [*heading.blocks(result)]
-    if reading.axes(result):
-        blocks += sweep.blocks(result)
-    elif "dynamic_spectrum" in result:
-        blocks += correlations.lines(result)
-    else:
-        blocks += [*single.blocks(result), *correlations.blocks(result), *single.findings(result)]
+    blocks = [*_body(result, details)]
+    if details:
+        blocks.append(setting.terms(result))
+    blocks.append(setting.footing(result, details))
     if checks.flag("warnings", warnings):
         blocks.append("\n".join(f"Warning: {note}" for note in _notes(result)))
     return Report.of(filter(None, blocks))
+
+
+def _body(result: xr.Dataset, details: bool) -> Iterable[Block]:
+    if reading.axes(result):
+        return sweep.blocks(result, details)
+    if "dynamic_spectrum" in result:
+        return correlations.lines(result)
+    # A narrow slice, or a method that gives only a spectrum, has nothing but details.
+    short = [] if details else list(filter(None, brief.blocks(result)))
+    return short or single.blocks(result)
 
 
 def _notes(result: xr.Dataset) -> list[str]:

@@ -1,16 +1,17 @@
-"""The tables of correlations in time and in space."""
+"""The tables of correlations in time, in space, and between modes."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ..results import selection, units
-from .layout import Block
-from .tables import Columns, column, few, label, tabulate, texts
+from ..results import reading, selection, units
+from .layout import Block, Table
+from .tables import Columns, column, few, label, number, tabulate, texts
 
 
 def blocks(result: xr.Dataset) -> Iterator[Block]:
@@ -24,17 +25,49 @@ def blocks(result: xr.Dataset) -> Iterator[Block]:
         "distance",
         {"density": ("headway_density", {})},
     )
-    yield _table(
-        result,
-        f"The probability density of a vehicle's speed{lane}:",
-        "speed",
-        {"density": ("speed_density", {})},
-    )
+    yield of_speeds(result)
+
+
+def of_speeds(result: xr.Dataset) -> Block:
+    caption = f"The probability density of a vehicle's speed{_lane(result)}:"
+    return _table(result, caption, "speed", {"density": ("speed_density", {})})
+
+
+def across_modes(result: xr.Dataset) -> Iterator[Block]:
+    """The strongest link between two waves by each method, and how much of the comb is left."""
+    runs = selection.levels(result)
+    if "mode_correlation" in result and {"k", "shift"} <= set(result.dims):
+        rows = [row for method, run in runs.items() if (row := _strongest_link(method, run))]
+        caption = (
+            "Cross-mode correlations: the largest correlation coefficient between a wave k and "
+            "another wave, its partner."
+        )
+        if "mode_correlation_stderr" in result:
+            caption += " The largest of many sampled values errs on the high side."
+        yield Table(caption, [["method", "correlation", "k", "partner"], *rows]) if rows else None
+    if "comb_order" in result and "particles" in runs:
+        caption = "The comb's order: 1 for evenly spaced vehicles"
+        fixed = reading.fixed_parameters(result)
+        if {"vehicles", "lanes"} <= set(fixed):
+            at_random = math.sqrt(math.pi * fixed["lanes"] / (4 * fixed["vehicles"]))
+            caption += f", and about {at_random:.3f} for vehicles placed at random"
+        yield tabulate(result, f"{caption}.", column(runs["particles"], "comb_order", "comb_order"))
+
+
+def _strongest_link(method: str, run: xr.Dataset) -> list[str]:
+    links = selection.measured(run, "mode_correlation")
+    assert links is not None
+    sizes = links.value.where(links["shift"] != 0)  # a shift of 0 pairs a wave with itself
+    if not sizes.notnull().any():
+        return []
+    strongest = links.isel(sizes.argmax(...))
+    partner = label(strongest.partner.item()) if "partner" in strongest.coords else "?"
+    return [method, number(strongest.value, strongest.error), label(strongest.k.item()), partner]
 
 
 def lines(result: xr.Dataset) -> Iterator[Block]:
     """The peaks of a dynamic spectrum."""
-    if "method" in result.dims:  # some levels have no time correlation
+    if "method" in result.dims:  # some methods have no time correlation
         result = result.dropna("method", how="all", subset=["dynamic_spectrum"])
     places = {"lane": 0, "k": few(result.sizes.get("k", 1))}
     columns = column(result, "S", "dynamic_spectrum", **places)
@@ -101,15 +134,15 @@ def _pairs(result: xr.Dataset) -> Block:
 def _table(
     result: xr.Dataset, caption: str, along: str, quantities: dict[str, tuple[str, dict[str, Any]]]
 ) -> Block:
-    """A few rows for the first lane. Of a validation's levels, the theory and the particles."""
+    """A few rows for the first lane. Of a validation's methods, the theory and the particles."""
     runs = selection.levels(result)
-    runs = {level: runs[level] for level in ("theory", "particles") if level in runs} or runs
+    runs = {method: runs[method] for method in ("theory", "particles") if method in runs} or runs
     size = result.sizes.get(along, 1)
     rows = np.unique(np.linspace(0, size - 1, 9).astype(int)) if along == "speed" else few(size)
     columns: Columns = {}
     for heading, (name, places) in quantities.items():
-        for level, run in runs.items():
+        for method, run in runs.items():
             if name in run and run[name].notnull().any():
-                title = heading if len(runs) == 1 else f"{heading}, {level}"
+                title = heading if len(runs) == 1 else f"{heading}, {method}"
                 columns |= column(run, title, name, lane=0, **places, **{along: rows})
     return tabulate(result, caption, columns)

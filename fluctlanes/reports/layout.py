@@ -42,10 +42,10 @@ class Report(str):
 
 
 def wrap(text: str) -> str:
-    # Keep "1 +/- 2", "k = 3" and "4 km/h" on one line.
+    # Keep "1 +/- 2", "k = 3", "4 km/h" and "Seed 5" on one line.
     glued = [_printable(line) for line in text.split("\n")]
     glued = [line.replace(" +/- ", "\0+/-\0").replace(" = ", "\0=\0") for line in glued]
-    glued = [re.sub(r"(?<=\d) (?=km|m\b|s\b)", "\0", line) for line in glued]
+    glued = [re.sub(r"(?<=\d) (?=km|m\b|s\b)|(?<=Seed) |(?<=More:) ", "\0", line) for line in glued]
     lines = [textwrap.fill(line, _WIDTH, break_on_hyphens=False) for line in glued]
     return "\n".join(lines).replace("\0", " ")
 

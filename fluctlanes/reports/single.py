@@ -1,21 +1,23 @@
-"""The tables and remarks for one model: velocities, lanes, the spectrum and waves."""
+"""The full report of one model: velocities, lanes, states, the spectrum and waves."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .. import linear, messages, results
+from .. import linear, messages
 from ..errors import InputError
 from ..model import road
 from ..results import reading, selection, texts, units
 from ..theory.driver import left_out
+from . import answer, correlations
 from .layout import Block
-from .tables import Columns, column, few, number, scalar, tabulate
+from .tables import Columns, against_slowdown, column, few, if_any, number, scalar, tabulate
 
-_LEVELS = {
+_NOTES = {
     "theory": "the prediction",
     "moments": "theory, wave by wave",
     "linear_sde": "theory, simulated",
@@ -25,38 +27,64 @@ _LEVELS = {
 }
 # Any other status is the message of a failure. It is empty where `where` has masked it.
 _UNFINISHED = {"interrupted": "interrupted", "": ""}
-_REMARKS = {
+_LIMITS = {
     "slowdown_slow_limit": "With very rare lane changes, the slow-down would be exactly {}.",
     "slowdown_fast_limit": "With very frequent ones, it would be exactly {}.",
+}
+_WAVES = (
+    "Small waves on uniform flow, with k crests round the ring. Each lane_mode is one pattern "
+    "across the lanes. A wave decays if its growth rate is negative. It is faster among vehicles "
+    "than in a smooth density, because a vehicle does not slow itself."
+)
+_BIASES = {
     "step_error": "Bias from the time step, in the slow-down: {}.",
-    "cutoff_error": "The slow-down is {} above that at half the cutoff.",
+    "cutoff_error": "Change in the slow-down from that at half the cutoff: {}.",
 }
 
 
 def blocks(result: xr.Dataset) -> Iterator[Block]:
-    validation = reading.solver_of(result) == "validate"
-    yield _levels(result) if validation else _lanes(result)
-    yield "\n".join(filter(None, [_parts(result), _mean_field(result), _cutoff(result)]))
-    if validation and "method" in result.dims:
-        if selection.leaves_plain_road(result) and "lane_share" in result:
-            yield from _by_level(result, "state" if "state_share" in result else "lane")
+    is_validation = reading.solver_of(result) == "validate"
+    if is_validation:
+        yield _findings(result)
+    if is_validation and "method" in result.dims:
+        yield from _of_all_methods(result)
     else:
-        if validation:
-            yield _lanes(result.drop_vars(["velocity", "slowdown"], errors="ignore"))
-        yield _states(result)
-        yield " ".join(filter(None, [*_remarks(result), _omissions(result)]))
-        yield _spectrum(result)
-    yield _waves(result)
+        yield from _of_one_method(result)
+    yield from correlations.blocks(result)
+    yield from correlations.across_modes(result)
+    yield _omissions(result)
 
 
-def findings(result: xr.Dataset) -> Iterator[Block]:
-    if reading.solver_of(result) == "validate":
-        from ..validation import words
+def _findings(result: xr.Dataset) -> str:
+    from ..validation import words  # which loads the simulators
 
-        tolerance = reading.options_at(result).get("tolerance", results.DEFAULT_TOLERANCE)
-        found = words.findings(units.reverted(result), tolerance)
-        yield texts.written(found, reading.scales_of(result))
-        yield _omissions(result) if "method" in result.dims else None
+    found = words.findings(units.reverted(result), answer.tolerance_of(result))
+    return texts.written(found, reading.scales_of(result))
+
+
+def _of_all_methods(result: xr.Dataset) -> Iterator[Block]:
+    yield _methods(result)
+    yield " ".join(filter(None, [parts(result), refined(result), *_limits(result)]))
+    yield _cutoff(result)
+    if selection.leaves_plain_road(result):
+        yield from _by_method(result, "lane")
+        yield from _by_method(result, "state")
+
+
+def _of_one_method(result: xr.Dataset) -> Iterator[Block]:
+    yield answer.of_one_method(result)
+    if "correlated_moments" in selection.levels(result):
+        yield "This method gives a spectrum but no slow-down, because its sum over waves diverges."
+    yield tabulate(result, "", speeds(result)) if evolves(result) else lanes(result)
+    yield states(result)
+    yield " ".join(filter(None, [parts(result), mean_field(result), refined(result)]))
+    yield " ".join(filter(None, [*_limits(result), *biases(result), _cutoff(result)]))
+    yield _spectrum(result)
+    yield waves(result, _WAVES, k=few(result.sizes.get("k", 1), 6), lane_mode=slice(4))
+
+
+def evolves(result: xr.Dataset) -> bool:
+    return any(name in result and "time" in result[name].dims for name in ("velocity", "slowdown"))
 
 
 def speeds(result: xr.Dataset, when: str = "") -> Columns:
@@ -68,59 +96,57 @@ def speeds(result: xr.Dataset, when: str = "") -> Columns:
     return columns
 
 
-def _levels(result: xr.Dataset) -> Block:
+def _methods(result: xr.Dataset) -> Block:
     columns = speeds(result)
-    if "method" in result.dims and any(part is not None for part in columns.values()):
-        status = result.status.values if "status" in result else ["ok"] * result.method.size
-        notes = [
-            _LEVELS.get(level, "") if state == "ok" else _UNFINISHED.get(state, "failed")
-            for level, state in zip(result.method.values, status, strict=True)
-        ]
-        if (
-            selection.leaves_plain_road(result) and "slowdown" in result
-        ):  # a row has no room for both
-            del columns[next(iter(columns))]
-        columns["note"] = xr.Dataset({"value": ("method", notes)}, {"method": result.method.values})
+    if all(part is None for part in columns.values()):
+        return None
+    status = result.status.values if "status" in result else ["ok"] * result.method.size
+    notes = [
+        _NOTES.get(method, "") if state == "ok" else _UNFINISHED.get(state, "failed")
+        for method, state in zip(result.method.values, status, strict=True)
+    ]
+    if selection.leaves_plain_road(result) and "slowdown" in result:
+        del columns[next(iter(columns))]  # a row has no room for the velocity too
+    columns["note"] = xr.Dataset({"value": ("method", notes)}, {"method": result.method.values})
     return tabulate(result, "", columns)
 
 
-def _lanes(result: xr.Dataset) -> Block:
-    if any(name in result and "time" in result[name].dims for name in ("velocity", "slowdown")):
-        return tabulate(result, "", speeds(result))
-    columns = column(result, "velocity", "lane_velocity") | column(
-        result, "slow-down", "lane_slowdown"
-    )
+def lanes(result: xr.Dataset) -> Block:
+    """Each lane, under a row for the whole road."""
+    columns = column(result, "velocity", "lane_velocity")
+    columns |= column(result, "slow-down", "lane_slowdown")
+    columns |= if_any(column(result, "refined slow-down", "refined_lane_slowdown"))
     if selection.leaves_plain_road(result):
         columns |= column(result, "share of vehicles", "lane_share")
-    table, whole = tabulate(result, "", columns), tabulate(result, "", speeds(result))
+    table = tabulate(result, "", columns)
+    refined = if_any(column(result, "refined slow-down", "refined_slowdown"))
+    whole = tabulate(result, "", speeds(result) | refined)
     if table is None or whole is None:
         return table or whole
     head, *rows = table.rows
     if head[0] != "lane":
-        head, rows = (
-            ["lane", *head],
-            [[str(result.get("lane", xr.DataArray("?")).item()), *rows[0]]],
-        )
+        head = ["lane", *head]
+        rows = [[str(result.lane.item()) if "lane" in result.coords else "?", *rows[0]]]
     totals = dict(zip(*whole.rows, strict=True))
     return table._replace(rows=[head, ["all", *(totals.get(name, "") for name in head[1:])], *rows])
 
 
-def _states(result: xr.Dataset) -> Block:
-    last = result.isel(time=-1, missing_dims="ignore") if result.sizes.get("time") else result
-    columns = column(last, "velocity", "state_velocity")
+def states(result: xr.Dataset) -> Block:
+    last, when = answer.at_last_time(result)
+    columns = column(last, f"velocity{when}", "state_velocity")
     return tabulate(last, "", columns | column(last, "share of vehicles", "state_share"))
 
 
-def _by_level(result: xr.Dataset, part: str) -> Iterator[Block]:
+def _by_method(result: xr.Dataset, part: str) -> Iterator[Block]:
     runs = {k: v for k, v in selection.levels(result).items() if k in ("theory", "particles")}
     for name, caption in (("share", "share of the vehicles"), ("velocity", "velocity")):
         columns: Columns = {}
-        for level, run in runs.items():
-            columns |= column(run, level, f"{part}_{name}")
+        for method, run in runs.items():
+            columns |= column(run, method, f"{part}_{name}")
         yield tabulate(result, f"Each {part}'s {caption}:", columns)
 
 
-def _parts(result: xr.Dataset) -> str:
+def parts(result: xr.Dataset) -> str:
     if not (
         {"uniform_slowdown", "slowdown"} <= set(result) and selection.leaves_plain_road(result)
     ):
@@ -136,7 +162,7 @@ def _parts(result: xr.Dataset) -> str:
     )
 
 
-def _mean_field(result: xr.Dataset) -> str:
+def mean_field(result: xr.Dataset) -> str:
     model = reading.known_model(result)
     if "mean_field" not in selection.levels(result) or "velocity" not in result or not model:
         return ""
@@ -152,25 +178,44 @@ def _mean_field(result: xr.Dataset) -> str:
 
 def _cutoff(result: xr.Dataset) -> str:
     """What an SDE did not simulate."""
-    parts, unit = [], units.suffix(result, "slowdown", " {}")
+    sentences, unit = [], units.suffix(result, "slowdown", " {}")
     if "slowdown_tail" in result and (tail := float(abs(result.slowdown_tail).max())) > 0:
         values = result.slowdown_tail.values
         owner = "an SDE's" if values.ndim else "the"
-        parts.append(
+        sentences.append(
             f"{np.copysign(tail, np.nansum(values)):.2g}{unit} of {owner} slow-down comes from "
             "theory, for waves shorter than the shortest that it simulates (its cutoff)."
         )
     if "clipped_share" in result and (share := float(result.clipped_share.max())) >= 5e-4:
-        parts.append(
+        sentences.append(
             f"The simulated density was negative at {share:.1%} of points, and had no noise there."
         )
-    return " ".join(parts)
+    return " ".join(sentences)
 
 
-def _remarks(result: xr.Dataset) -> Iterator[str]:
-    for name, sentence in _REMARKS.items():
-        if name in result and not result[name].ndim and np.isfinite(result[name]):
+def refined(result: xr.Dataset) -> str:
+    if not answer.is_one_number(result, "refined_slowdown"):
+        return ""
+    text = "The refined slow-down interpolates between the exact limits of slow and fast changing"
+    if not (answer.is_one_number(result, "refined_error") and "refined_error_stderr" in result):
+        return f"{text}."
+    error = texts.percent(float(result.refined_error), float(result.refined_error_stderr))
+    return f"{text}. It is {scalar(result, 'refined_slowdown')}, an error of {error}."
+
+
+def _limits(result: xr.Dataset) -> Iterator[str]:
+    for name, sentence in _LIMITS.items():
+        if answer.is_one_number(result, name):
             yield sentence.format(scalar(result, name))
+
+
+def biases(result: xr.Dataset) -> Iterator[str]:
+    for name, sentence in _BIASES.items():
+        if answer.is_one_number(result, name):
+            text, share = scalar(result, name), against_slowdown(result, name)
+            if share is not None and np.isfinite(share.value):
+                text += f", or {texts.percent(float(share.value), float(share.error))}"
+            yield sentence.format(text)
 
 
 def _omissions(result: xr.Dataset) -> str:
@@ -178,28 +223,21 @@ def _omissions(result: xr.Dataset) -> str:
     solver, model = reading.solver_of(result), reading.known_model(result)
     if model is None:
         return ""
-    parts = []
+    reasons = []
     if solver == "validate" and "method" in result.dims:
         try:
             linear.comb.teeth(model)
         except InputError as error:  # whose remedy is for another command
-            parts += ["The level correlated_moments is left out.", error.problem]
+            reasons += ["The method correlated_moments is left out.", error.problem]
     if solver in ("theory.predict", "validate") and "slowdown" in result:
-        parts += left_out(model)
-    if "correlated_moments" in selection.levels(result) and solver != "validate":
-        parts.append("This theory gives no slow-down, because its sum over waves diverges.")
-    return texts.written(messages.join(*parts), reading.scales_of(result))
+        reasons += left_out(model)
+    return texts.written(messages.join(*reasons), reading.scales_of(result))
 
 
 def _spectrum(result: xr.Dataset) -> Block:
     if "spectrum" not in result:
         return None
-    last = result.isel(time=-1) if "time" in result.spectrum.dims else result
-    when = (
-        f" at time {float(last.time):g}{units.suffix(result, 'time', ' {}')}"
-        if last is not result
-        else ""
-    )
+    last, when = answer.at_last_time(result)
     shown = few(last.sizes.get("k", 1))
     columns: Columns = {}
     for place in range(min(last.sizes.get("lane", 1), 3)):
@@ -213,16 +251,11 @@ def _spectrum(result: xr.Dataset) -> Block:
     return tabulate(result, caption, columns)
 
 
-def _waves(result: xr.Dataset) -> Block:
+def waves(result: xr.Dataset, caption: str, **places: Any) -> Block:
+    """The dispersion relation, at these places along `k` and `lane_mode`."""
     if reading.solver_of(result) != "theory.dispersion":
         return None
-    places = {"k": few(result.sizes.get("k", 1), 6), "lane_mode": slice(4)}
     columns = column(result, "growth rate", "growth_rate", **places)
     columns |= column(result, "wave speed", "wave_speed", **places)
     columns |= column(result, "among vehicles", "vehicle_wave_speed", **places)
-    caption = (
-        "Small waves on uniform flow, with k crests round the ring. Each lane_mode is one pattern "
-        "across the lanes. A wave decays if its growth rate is negative. It is faster among "
-        "vehicles than in a smooth density, because a vehicle does not slow itself."
-    )
     return tabulate(result, caption, columns)

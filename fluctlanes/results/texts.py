@@ -63,6 +63,14 @@ def _scaled(quantity: Quantity, factor: float) -> str:
     return format(value, form or "g")
 
 
+def percent(value: float, error: float, sign: str = "+") -> str:
+    """A relative error in per cent, with enough decimals to show its own standard `error`."""
+    decimals = 1
+    if 0 < error < 1e-3:
+        decimals = 2 if error >= 1e-4 else 3
+    return f"{100 * value:{sign}z.{decimals}f}% +/- {100 * error:.{decimals}f}%"
+
+
 @contextlib.contextmanager
 def errors_in(scales: Scales | None) -> Iterator[None]:
     """Show any error in physical units. Its `message` keeps the quantities."""

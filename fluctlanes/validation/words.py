@@ -12,16 +12,45 @@ import xarray as xr
 from .. import results
 from ..ensemble.sizing import NEGLIGIBLE
 from ..messages import Message, Quantity, join
-from .compare import Z95
+from ..results.texts import percent
+from .compare import Z95, verdict
 
 _NEAR = 0.05  # an error in the pair correlation, which is 1 far away, that hardly shows
 _VERDICTS = {
-    "within": "within the {} tolerance. The linear-noise approximation holds for the slow-down.",
-    "outside": "outside the {} tolerance. The linear-noise approximation is off for the slow-down.",
+    "within": "within the {} tolerance.",
+    "outside": "outside the {} tolerance.",
     "undecided": (
-        "undecided. The 95% interval straddles the {} tolerance; a smaller precision may settle it."
+        "undecided, since the 95% interval straddles the {} tolerance. A smaller precision may "
+        "settle it."
     ),
 }
+
+
+def verdict_sentence(
+    error: float, stderr: float, tolerance: float, *, of_fluctuations: bool = False
+) -> str:
+    """The answer, from `lna_error` and its standard error.
+
+    Where uniform flow is slowed too, only the part `of_fluctuations` is judged. That can be
+    negative, so it is called too large or too small, and not too high or too low.
+    """
+    if math.isnan(error):
+        return "The verdict is undecided: it needs both the theory and the particles."
+    subject, above, below = "The linear theory", "high", "low"
+    if of_fluctuations:
+        subject, above, below = "The linear theory's slow-down from fluctuations", "large", "small"
+    if math.isinf(error):
+        finding = "is not zero here, but the vehicles' is"
+        subject = subject if of_fluctuations else "The linear theory's slow-down"
+    elif error < -1:
+        finding = f"has the wrong sign here, an error of {percent(error, stderr)}"
+    elif error == stderr == 0:
+        finding = "is exact here"
+    else:
+        size = percent(abs(error), stderr, sign="")
+        finding = f"is {size} too {above if error > 0 else below} here"
+    ending = _VERDICTS[verdict(error, stderr, tolerance)].format(f"{100 * tolerance:g}%")
+    return f"{subject} {finding}: {ending}"
 
 
 def summary(result: xr.Dataset, tolerance: float) -> str:
@@ -32,18 +61,17 @@ def summary(result: xr.Dataset, tolerance: float) -> str:
 
 def findings(result: xr.Dataset, tolerance: float) -> Message:
     """One paragraph a line, for a result in the model's units."""
-    parts = [_verdict(result, tolerance), _sources(result), _spectrum(result, tolerance)]
-    parts += [_linked_waves(result), _in_time(result), _in_space(result), _steps(result)]
-    return join(*parts, separator="\n")
+    parts = [answer(result, tolerance), causes(result), _spectrum(result, tolerance)]
+    return join(*parts, _linked_waves(result), of_options(result), separator="\n")
 
 
-def _percent(value: float, error: float) -> str:
-    digits = 1 if not 0 < error < 1e-3 else 2 if error >= 1e-4 else 3
-    return f"{100 * value:+.{digits}f}% +/- {100 * error:.{digits}f}%"
+def of_options(result: xr.Dataset) -> Message:
+    """What was found because `lags`, `distances` or `check_step` asked for it."""
+    return join(_in_time(result), _in_space(result), _steps(result), separator="\n")
 
 
 def _measured(result: xr.Dataset, name: str) -> str:
-    return _percent(float(result[name]), float(result[f"{name}_stderr"]))
+    return percent(float(result[name]), float(result[f"{name}_stderr"]))
 
 
 def _has(result: xr.Dataset, *names: str) -> bool:
@@ -53,31 +81,24 @@ def _has(result: xr.Dataset, *names: str) -> bool:
     )
 
 
-def _judged(result: xr.Dataset) -> str:
-    split = "uniform_slowdown" in result and abs(result.uniform_slowdown).max() > NEGLIGIBLE
-    return "the slow-down from fluctuations" if split else "the slow-down"
+def _has_uniform_part(result: xr.Dataset) -> bool:
+    return "uniform_slowdown" in result and bool(abs(result.uniform_slowdown).max() > NEGLIGIBLE)
 
 
-def _verdict(result: xr.Dataset, tolerance: float) -> str:
-    if "lna_error" in result and np.isnan(result.lna_error):
-        return "Verdict: undecided. It needs both the theory and the particles."
-    if not (_has(result, "lna_error") and "verdict" in result and result.verdict.item()):
+def answer(result: xr.Dataset, tolerance: float) -> str:
+    if not {"lna_error", "lna_error_stderr"} <= set(result):
         return ""
-    return (
-        f"The theory's error in {_judged(result)} is "
-        f"{_measured(result, 'lna_error')} (theory / particles - 1).\nVerdict: "
-        + _VERDICTS[str(result.verdict.item())].format(f"{100 * tolerance:g}%")
-    )
+    error, stderr = float(result.lna_error), float(result.lna_error_stderr)
+    return verdict_sentence(error, stderr, tolerance, of_fluctuations=_has_uniform_part(result))
 
 
-def _sources(result: xr.Dataset) -> str:
+def causes(result: xr.Dataset) -> str:
     if not _has(result, "linearisation_error", "discreteness_error"):
         return ""
     return (
-        "That error has two causes. Linearising, which takes the fluctuations to be small, gives "
-        f"{_measured(result, 'linearisation_error')} (linear_sde against nonlinear_sde). Ignoring "
-        "the vehicles' discreteness, as a smooth density does, gives "
-        f"{_measured(result, 'discreteness_error')} (nonlinear_sde against particles)."
+        "Treating the vehicles as a smooth density gives "
+        f"{_measured(result, 'discreteness_error')}, and linearising gives "
+        f"{_measured(result, 'linearisation_error')}."
     )
 
 
@@ -99,7 +120,7 @@ def _spectrum(result: xr.Dataset, tolerance: float) -> str:
     else:
         where = "from the longest wave on" if outside.size == k.size else "for the longest wave"
         text += f"off by more than {limit} {where}"
-    text += f" (k = {k[first]}: {_percent(error[first], stderr[first])})."
+    text += f" (k = {k[first]}: {percent(error[first], stderr[first])})."
     clear = np.flatnonzero(np.abs(error) - Z95 * np.nan_to_num(stderr) > tolerance)
     if not clear.size:
         return f"{text} That may be sampling error: no wave is clearly outside."
@@ -109,13 +130,15 @@ def _spectrum(result: xr.Dataset, tolerance: float) -> str:
 
 
 def _linked_waves(result: xr.Dataset) -> str:
-    levels = ["moments", "correlated_moments", "particles"]
+    methods = ["moments", "correlated_moments", "particles"]
     whole = _has(result, "spectrum", "spectrum_misfit") and {"method", "lane", "k"} <= {
         *result.dims
     }
-    if not (whole and set(levels) <= set(result.method.values)):
+    if not (whole and set(methods) <= set(result.method.values)):
         return ""
-    runs = result[["spectrum", "spectrum_misfit", "spectrum_misfit_stderr"]].sel({"method": levels})
+    runs = result[["spectrum", "spectrum_misfit", "spectrum_misfit_stderr"]].sel(
+        {"method": methods}
+    )
     spectra = runs.spectrum.mean("lane").isel(k=(result.k > 0).values).dropna("k")
     plain, linked, measured = spectra.transpose("method", "k").values
     (without, with_them, _), errors = (
@@ -133,10 +156,11 @@ def _linked_waves(result: xr.Dataset) -> str:
     worst = int(np.abs(change).argmax())
     nearer = int((np.abs(linked - measured) < np.abs(plain - measured)).sum())
     return (
-        "Cross-mode correlations, the links between waves that only correlated_moments keeps, "
+        "Cross-mode correlations, as correlated_moments has them for a rigid comb of vehicles, "
         f"change the spectrum by up to {100 * change[worst]:+.1f}%, at k = "
         f"{spectra.k[worst].item()}. They improve {nearer} of {change.size} waves, and overall "
-        f"{effect} (typically {with_them:.1%} off, against {without:.1%} without them)."
+        f"{effect} (typically {with_them:.1%} off, against {without:.1%} without them). That "
+        "method is known to diverge at short waves, and has no part in the verdict."
     )
 
 
@@ -173,7 +197,7 @@ def _in_time(result: xr.Dataset) -> str:
             "noise. Ask for a finer precision, and include lags short enough for a wave to survive."
         )
     parts = []
-    if rates := _first_and_worst(result, "decay_rate_error", _percent):
+    if rates := _first_and_worst(result, "decay_rate_error", percent):
         parts.append(f"The theory's decay rate of a wave is off by {rates}.")
         if not (abs(result.decay_rate_error) > Z95 * result.decay_rate_error_stderr).any():
             parts.append("That is within sampling error.")
@@ -222,5 +246,6 @@ def _steps(result: xr.Dataset) -> str:
         run = result.sel({"method": method})
         if abs(whole := float(run.slowdown - run.get("uniform_slowdown", 0))) > NEGLIGIBLE:
             share = float(run.step_error) / whole, abs(float(run.step_error_stderr) / whole)
-            parts.append(f"{_percent(*share)} for {method}")
-    return f"The time step biases {_judged(result)} by {' and '.join(parts)}." if parts else ""
+            parts.append(f"{percent(*share)} for {method}")
+    judged = "the slow-down from fluctuations" if _has_uniform_part(result) else "the slow-down"
+    return f"The time step biases {judged} by {' and '.join(parts)}." if parts else ""

@@ -14,11 +14,11 @@ pytestmark = pytest.mark.usefixtures("empty_folder")
 
 
 def test_validate_prints_a_table_and_writes_its_files(tmp_path):
-    line = "validate --m 4 --seed 1 --precision 0.01 --out results"
+    line = "validate --m 4 --seed 1 --precision 0.01 --out results --details"
     text = " ".join(invoke(line).stdout.split())
     result = fl.load("results/validation.nc")
     assert f"theory {float(result.velocity[0]):.7f} 0.0245733" in text
-    for words in ("Verdict: within", "Linearising", "discreteness", "up to k =", "Cross-mode"):
+    for words in ("within the 5% tolerance", "linearising", "up to k =", "Cross-mode"):
         assert words in text
     assert (tmp_path / "results/validation.png").read_bytes().startswith(b"\x89PNG")
     assert (tmp_path / "results/validation.pdf").read_bytes().startswith(b"%PDF")
@@ -80,7 +80,8 @@ def test_reruns_lose_nothing():
         ("particles --initial missing.nc", 2, "does not exist"),
         ("particles --duration 1e9 --out /dev/null/run.nc", 2, "Cannot write"),
         ("spde --initial 2+cos(y)", 2, "'y' is unknown"),
-        ("moments --correlations --plot matrix.gif", 2, ".png or .pdf"),
+        ("moments --correlations --plot matrix.gif", 2, ".png, .pdf or .svg"),
+        ("predict --plot theory.jpg", 2, ".png, .pdf, .svg or .gif"),
         ("predict --out run.png", 2, "End it in .nc"),
         ("validate --methods partciles", 2, "Did you mean"),
     ],

@@ -233,7 +233,8 @@ def test_joined_runs_are_read_by_the_roads_parameter():
 def test_a_saved_declared_road_opens_with_its_model():
     result = fl.load(DATA / "format1/declared.nc")
     assert fl.Model(**json.loads(result.attrs["model"])) == LORRIES.replace(vehicles=16, beta=1)
-    assert f"lorry {result.state_velocity[2]:.2f}"[:-1] in words(result)
+    shown = float(re.search(r"lorry (\S+) \+/-", words(result))[1])
+    assert shown == pytest.approx(result.state_velocity[2].item(), abs=1e-3)
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/roads/*.toml")), ids=lambda p: p.stem)

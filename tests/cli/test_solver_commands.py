@@ -2,9 +2,11 @@
 
 import csv
 import json
+import re
 from pathlib import Path
 
 import pytest
+from PIL import Image
 from support import invoke
 
 import fluctlanes as fl
@@ -54,3 +56,42 @@ def test_a_continued_run_keeps_what_no_flag_changes(first, kept):
     changed = json.loads(invoke(f"{again} --rate 2").stdout)
     assert changed["model"] == same["model"] | {"rate": 2}
     assert any("rate" in note for note in changed["warnings"])
+
+
+def test_an_svg_is_drawn_again_beside_its_data():
+    for _ in range(2):
+        invoke("dispersion --modes 2 --out r.nc --plot r.svg")
+    assert "<svg" in Path("r.svg").read_text(encoding="utf-8")
+
+
+def test_a_run_for_a_picture_shows_no_error_bars_and_so_does_not_warn_of_them():
+    line = "particles --vehicles 12 --duration 0.2 --save-every 0.1 --modes 0 --plot"
+    done = invoke(f"{line} run.gif")
+    assert done.stderr == "Saved run.gif\n" and "+/-" not in done.stdout
+    with Image.open("run.gif") as animation:
+        assert animation.n_frames == 3
+    kept = invoke(f"{line} run.png --details")
+    assert "too short" in kept.stderr and "+/-" in kept.stdout
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("command", ["particles", "spde"])
+def test_an_animation_needs_no_other_flag(command):
+    assert "Warning" not in invoke(f"{command} --vehicles 12 --plot run.gif").stderr
+    with Image.open("run.gif") as animation:
+        assert animation.n_frames == 101
+
+
+@pytest.mark.parametrize("command", ["particles --duration 60", "validate --methods theory"])
+def test_cross_mode_correlations_are_in_the_details_only(command):
+    line = f"{command} --vehicles 12 --seed 1 --correlations --out r.nc"
+    text = " ".join(invoke(f"{line} --details").stdout.split())
+    result = fl.load("r.nc")
+    run = result.sel(level="particles") if "level" in result.coords else result
+    strongest = float(run.mode_correlation.where(run["shift"] != 0).max())
+    shown = re.search(r"partner [- ]+ particles (\S+)", text)[1]
+    assert float(shown) == pytest.approx(strongest, abs=0.001)
+    assert float(re.search(r"comb_order [- ]+ 0 (\S+)", text)[1]) == pytest.approx(
+        float(run.comb_order[0]), abs=0.001
+    )
+    assert "comb" not in fl.report(result)

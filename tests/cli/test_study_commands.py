@@ -83,6 +83,9 @@ def test_lists_and_ranges(name, text, expected):
         ("predict --m 1,2 --alpha 1", "only one"),
         ("partcles --rate 1,2", "Did you mean 'particles'"),
         ("predict --rate 1,2 --out .", "is a folder"),
+        ("predict --rate 1,2 --wide --out r.nc", "shapes a CSV"),
+        ("dispersion --rate 1,2 --wide --out r.csv", "gives nothing else"),
+        ("particles --rate 1,2 --plot r.gif", "one run"),
     ],
 )
 def test_bad_flags(flags, message):
@@ -97,8 +100,8 @@ def test_a_scheduler_needs_dask(monkeypatch):
 def test_the_table_has_a_row_for_each_point():
     done = invoke("sweep predict --rate 1,2 --kernel 'exponential,s**2*exp(-s)'")
     expected = fl.theory.predict(fl.Model(rate=2))
-    table = [line.split() for line in done.stdout.splitlines()[-4:]]
-    numbers = [f"{expected.velocity:.7f}", f"{expected.slowdown:.7f}"]
+    table = [line.split() for line in done.stdout.split("\n\n")[1].splitlines()[2:]]
+    numbers = [f"{expected[name]:.7f}" for name in ("velocity", "slowdown", "refined_slowdown")]
     assert table[2] == ["2", "exponential", *numbers, "ok"]
     assert table[0][-1] == "ok" and table[1][-3:] == ["-", "-", "failed"]
     assert "unstable" in done.stderr
@@ -139,6 +142,29 @@ def test_csv_holds_every_number_once_and_no_padding():
         places.add((name, *place.values()))
     spectra, covariances = 2 * 4 + 3 * 3, 2 * 2 * 4 + 3 * 3 * 3
     assert len(places) == len(table) == 2 * 5 + 3 * (2 + 3) + spectra + 2 * covariances
+
+
+def test_wide_csv_has_a_row_for_each_point():
+    command = "sweep particles --vehicles 12 --lanes 2,3 --rate 1,2 --duration 9 --seed 1 --out r."
+    invoke(command + "nc")
+    for _ in range(2):
+        invoke(command + "csv --wide")
+    result, table = fl.load("r.nc"), rows("r.csv")
+    assert len(table) == 4
+    for row in table:
+        point = result.sel(lanes=int(row["lanes"]), rate=float(row["rate"]))
+        assert float(row["slowdown"]) == point.slowdown
+        assert float(row["lane_velocity_1_stderr"]) == point.lane_velocity_stderr.sel(lane=1)
+        assert (row["lane_share_2"] == "") == (row["lanes"] == "2")
+    assert not invoke(command + "csv", 2).stdout  # the other shape is another file
+
+
+def test_a_study_gives_wide_csv_with_a_row_for_each_time():
+    top = 'solver = "moments"\nout = "r.csv"\nwide = true\n'
+    Path("a.toml").write_text(f"{top}[grid]\nrate = [1, 2]\n[options]\ntimes = [0, 0.1]")
+    invoke("run a.toml")
+    found = {(row["rate"], row["time"]): float(row["slowdown"]) for row in rows("r.csv")}
+    assert len(found) == 4 and found["1.0", "0.1"] == pytest.approx(0.0334790, abs=1e-7)
 
 
 def test_csv_names_the_swept_options_and_the_edges_of_bins():

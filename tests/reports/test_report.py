@@ -19,7 +19,7 @@ def old(name):
 
 
 def words(result):
-    return " ".join(fl.report(result).split())
+    return " ".join(fl.report(result, details=True).split())
 
 
 def slices(result):
@@ -33,8 +33,9 @@ def slices(result):
 
 
 @pytest.mark.parametrize("name", OLD)
-def test_every_old_file_has_a_report_in_ascii(name):
-    report = fl.report(old(name))
+@pytest.mark.parametrize("details", [False, True])
+def test_every_old_file_has_a_report_in_ascii(name, details):
+    report = fl.report(old(name), details=details)
     assert report.isascii() and "-----" in report and "nan" not in report.split()
     assert report.html.count("<table") == sum(line.endswith("--") for line in report.splitlines())
 
@@ -49,7 +50,7 @@ def test_every_slice_is_reported_and_drawn(name):
     else:
         whole = old(name)
     for part in slices(whole):
-        assert fl.report(part).startswith("Road:")
+        assert all("Road:" in fl.report(part, details=wanted) for wanted in (False, True))
         try:
             assert fl.plot.show(part, Figure()).axes
         except fl.InputError as error:
@@ -60,7 +61,10 @@ def test_a_validation_is_explained():
     result = old("validate")
     text = words(result)
     assert "particles 0.5810 +/- 0.0015 0.0510 +/- 0.0015" in text
-    assert "+9.5% +/- 3.1%" in text and "0.0046 of an SDE's slow-down comes from theory" in text
+    assert (
+        "9.5% +/- 3.1% too high" in text
+        and "0.0046 of an SDE's slow-down comes from theory" in text
+    )
     assert "within 5% up to k = 2, and then off by more (k = 3: -21.8% +/- 7.8%)" in text
     result["spectrum_error"] = 0 * result.spectrum_error - 0.5
     assert "from the longest wave on (k = 1: -50.0%" in words(result)
@@ -68,12 +72,12 @@ def test_a_validation_is_explained():
 
 def test_a_selection_is_reported_as_what_it_is():
     text = words(old("validate").sel({"method": "particles"}))
-    assert "level particles" in text and "0.0510" in text and "0.0558416" not in text
+    assert "method particles" in text and "0.0510" in text and "0.0558416" not in text
     swept = old("sweep")
     point = swept.sel(lanes=2, kernel="exponential")
     text = words(point)
-    assert "2 lanes" in text and "Verdict: undecided" in text and "unstable" not in text
-    assert f"{100 * float(point.lna_error):+.1f}%" in text
+    assert "2 lanes" in text and "undecided, since" in text and "unstable" not in text
+    assert f"{100 * float(point.lna_error):.1f}%" in text
     assert "unstable" in words(swept.isel(lanes=0, kernel=1))
     assert "unstable" not in fl.report(swept, warnings=False)
 

@@ -110,7 +110,7 @@ def test_a_sweep_takes_physical_names_and_is_labelled_by_them(keyword, dim):
     assert swept.velocity.dims == (dim,) and swept.sel({keyword: 33}).velocity == alone.velocity
     for result in (swept, UNITS.convert(swept), units.reverted(UNITS.convert(swept))):
         assert result[keyword].values.tolist() == [77, 33]
-    rows = [line.split()[0] for line in fl.report(swept).splitlines()[-4:]]
+    rows = [line.split()[0] for line in fl.report(swept).split("\n\n")[-2].splitlines()[-4:]]
     assert (rows[0], rows[2:]) == (keyword, ["77", "33"])
     ax = fl.plot.show(UNITS.convert(swept), Figure()).axes[0]
     assert sorted(ax.lines[0].get_xdata()) == [33, 77]
@@ -239,7 +239,7 @@ def test_the_summary_is_converted_as_the_report_is(tmp_path):
     converted = UNITS.convert(fl.load(tmp_path / "a.nc"))
     summary = " ".join(converted.attrs["summary"].split())
     assert "distance of 100 m." in summary or "distance of 300 m." in summary
-    assert summary in " ".join(fl.report(converted).split())
+    assert summary in " ".join(fl.report(converted, details=True).split())
     assert units.reverted(converted).attrs == result.attrs
 
 

@@ -23,7 +23,7 @@ def old(name):
 
 
 def words(result):
-    return " ".join(fl.report(result).split())
+    return " ".join(fl.report(result, details=True).split())
 
 
 def joined(runs, name, values):
@@ -85,8 +85,9 @@ def test_a_joined_run_is_reported_as_it_is_alone(name, value, convert):
     labels = xr.DataArray([getattr(fl.Model(12), name), value], dims=name)
     whole = xr.concat(both, labels, join="outer")
     change = UNITS.convert if convert else lambda result: result
-    part, alone = (fl.report(change(r)).split("\n\n") for r in (whole.sel({name: value}), both[1]))
-    assert part[1:] == alone[1:] and part[0].partition("Run")[0] == alone[0].partition("Run")[0]
+    runs = whole.sel({name: value}), both[1]
+    part, alone = (fl.report(change(run), details=True).split("\n\n") for run in runs)
+    assert part[:-1] == alone[:-1] and alone[-1].partition("Run")[0] in part[-1]
 
 
 @pytest.mark.parametrize(

@@ -27,6 +27,7 @@ from .rescue import Format, rescued
 _SEAL = b"fluctlanes-sha256"
 _SEAL_SIZE = len(_SEAL) + 32
 _IDENTITY = ("solver", "model", "options", "units")
+_OTHER_FORMATS = (".csv", ".gif", ".json", ".pdf", ".png", ".svg")
 _WORDING = ("version", "format_version", "warnings", "warning_details", "summary")
 
 
@@ -249,7 +250,7 @@ def _written_to_scratch(result: xr.Dataset, encoding: dict) -> bytes:
 def netcdf_path(name: PathLike) -> Path:
     """Refuse a name that promises something else."""
     path = checks.as_path(name)
-    if path.suffix.lower() in (".csv", ".json", ".pdf", ".png") or str(name).endswith("/"):
+    if path.suffix.lower() in _OTHER_FORMATS or str(name).endswith("/"):
         raise InputError(f"The result would be netCDF, but {name} says otherwise. End it in .nc.")
     return path
 
