@@ -12,7 +12,9 @@ import pyfftw
 import xarray as xr
 
 import fluctlanes as fl
-from fluctlanes.spde import fourier, noise
+from fluctlanes.spde.engine import fourier
+from fluctlanes.spde.engine.buffers import Buffers
+from fluctlanes.spde.engine.deviates import DeviatesPerStep, DeviateSupply
 from fluctlanes.spde.equations import Equations
 
 from .measure import Row, best, duration, figures, one_core, settings
@@ -46,7 +48,8 @@ def _floor(steps: int) -> tuple[Callable[[], None], Callable[[], None]]:
     # Zeros cost FFTW the same as any finite numbers.
     arrays = [fourier.rows(3 * together, points).view(complex) for _ in range(2)]
     plan = pyfftw.FFTW(*arrays, flags=["FFTW_ESTIMATE"])
-    source, bits = noise.Source(1, range(1), noise.GRID), np.empty((1, steps, 2 * points), "u2")
+    supply, buffers = DeviateSupply(1, range(1), MODES, normal=False, halvings=0), Buffers()
+    each = DeviatesPerStep(channels=1, points=points, mode_rows=0, modes=MODES)
 
     def transforms() -> None:
         for _ in range(steps * REPLICAS // together):
@@ -54,7 +57,7 @@ def _floor(steps: int) -> tuple[Callable[[], None], Callable[[], None]]:
 
     def deviates() -> None:
         for _ in range(REPLICAS // 2):
-            source.bits(bits)
+            supply.draw(each, steps, buffers)
 
     return transforms, deviates
 

@@ -65,7 +65,7 @@ DRIFT_OF_TWO = Result(
     lanes=2,
     derive=derive_drift_of_two,
     numerical=drift_by_counting,
-    code=Code("spde.terms.drift", drift_in_code),
+    code=Code("spde.engine", drift_in_code),
 )
 
 
@@ -89,7 +89,7 @@ NOISE_OF_TWO = Result(
     lanes=2,
     derive=derive_noise_of_two,
     numerical=noise_by_counting,
-    code=Code("spde.terms.noise_covariance", sde_noise),
+    code=Code("spde.engine", sde_noise),
 )
 
 
@@ -111,7 +111,7 @@ DRIFT_OF_THREE = Result(
     lanes=3,
     derive=derive_drift_of_three,
     numerical=drift_by_counting,
-    code=Code("spde.terms.drift", drift_in_code),
+    code=Code("spde.engine", drift_in_code),
 )
 
 
@@ -128,7 +128,7 @@ NOISE_OF_THREE = Result(
     lanes=3,
     derive=derive_noise_of_three,
     numerical=noise_by_counting,
-    code=Code("spde.terms.noise_covariance", sde_noise),
+    code=Code("spde.engine", sde_noise),
 )
 
 RESULTS = [DRIFT_OF_TWO, NOISE_OF_TWO, DRIFT_OF_THREE, NOISE_OF_THREE]

@@ -76,7 +76,7 @@ DRIFT = Result(
     formula=-sp.I * k * (Phi(0, k) - 2 * sp.pi * sp.Sum(PAIR, (j, -M, M))),
     derive=derive_drift,
     numerical=drift_of_small_hops,
-    code=Code("spde.terms.drift", lambda point: sde_drift(point.replace(rate=0))[0]),
+    code=Code("spde.engine", lambda point: sde_drift(point.replace(rate=0))[0]),
 )
 
 
@@ -140,7 +140,7 @@ NO_NOISE = Result(
     formula=sp.S.Zero,
     derive=derive_no_noise,
     numerical=noise_of_small_hops,
-    code=Code("spde.terms.noise_covariance, particles.simulate", noise_in_code),
+    code=Code("spde.engine, particles.simulate", noise_in_code),
 )
 
 RESULTS = [DRIFT, LEADING_NOISE, NO_NOISE]

@@ -10,8 +10,10 @@ import numpy as np
 
 import fluctlanes as fl
 from fluctlanes import linear
-from fluctlanes.spde import layout, scheme
-from fluctlanes.spde.engine import Deviates, Engine
+from fluctlanes.spde.engine import pairs, schemes
+from fluctlanes.spde.engine.buffers import Buffers
+from fluctlanes.spde.engine.deviates import Deviates
+from fluctlanes.spde.engine.snapshots import only_d
 from fluctlanes.spde.equations import Equations
 
 from ..spde import REPLICAS
@@ -35,9 +37,9 @@ Follower = Callable[[np.ndarray], np.ndarray]  # takes a leg's normals, returns 
 
 
 def _ours(problem: Problem, dt: float) -> Follower:
-    parts = layout.of(Equations(problem.model, problem.modes), problem.points)
+    scheme = schemes(Equations(problem.model, problem.modes), problem.points, [dt])[dt]
     start = np.zeros((REPLICAS, *problem.uniform.shape), complex)
-    engine = Engine(parts, scheme.program(parts, dt), start)
+    engine = scheme.start(start, Buffers())
 
     def follow(normals: np.ndarray) -> np.ndarray:
         steps = len(normals)
@@ -45,9 +47,9 @@ def _ours(problem: Problem, dt: float) -> Follower:
         paired = -normals.reshape(steps, -1, 2, problem.points).transpose(1, 0, 3, 2)
         rows = np.ascontiguousarray(paired).reshape(len(paired), steps, 1, -1)
         bits = np.zeros((len(rows), steps, 0, 0), np.uint16)
-        deviates = Deviates(rows, bits, np.zeros((len(rows), steps, 0, 0, 0)))
-        seen = engine.advance(lambda *_: deviates, np.array([steps]), np.zeros(1, bool))
-        return seen.state[:, 0] / (2 * np.pi) + problem.uniform
+        deviates = Deviates(rows, bits, pairs.zeros(len(rows), steps, 0, modes=problem.modes))
+        seen = engine.advance(deviates, only_d(np.array([steps])))
+        return seen.d[:, 0] / (2 * np.pi) + problem.uniform
 
     return follow
 

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from fluctlanes.spde import terms
-
+from . import sde_terms
 from .notation import mu
 from .points import MODES, Point
 
@@ -50,10 +49,10 @@ def _modes(point: Point) -> np.ndarray:
 
 def sde_drift(point: Point) -> np.ndarray:
     """The SDE solver's drift of each lane's mode k."""
-    return terms.drift(point.model(), _modes(point))[:, point.k]
+    return sde_terms.drift(point.model(), _modes(point))[:, point.k]
 
 
 def sde_noise(point: Point) -> np.ndarray:
     """The SDE solver's covariance of each lane's mode k with each lane's mode l, for l < 0."""
-    conjugated, _ = terms.noise_covariance(point.model(), _modes(point))
+    conjugated, _ = sde_terms.noise_covariance(point.model(), _modes(point))
     return conjugated[:, -point.ell, :, point.k].T

@@ -1,7 +1,13 @@
-"""From the sampled moments to each lane's lag, share and covariance.
+"""From the sampled moments, each state's deficit and share, and the lanes' covariance.
 
-A lane's lag is its share of the vehicles times their slow-down. All are sums over each block of
-time, as (replica, block, ...), so that their scatter gives the errors.
+A state's *deficit* is Σ (V* − v) over its vehicles, divided by N, so the deficits add up to the
+slow-down. With p the shares and V the speeds of uniform flow, and over the modes |k| ≤ M,
+
+    share_a = p_a + d_a0,
+    deficit_a = (uniform flow's, at those shares) + Σ_k Σ_b w_ab Re(conj(d_ak) K_k d_bk).
+
+`linear.response` has the coefficients. All here are sums over each block of time, as
+(replica, block, ...), so that their scatter gives the errors.
 """
 
 from __future__ import annotations
@@ -12,64 +18,81 @@ import numpy as np
 
 from .. import linear
 from ..linear import response
-from ..model import Model, road
-from .equations import Equations
-from .observers import Moments
+from ..model import Model
+from ..model import road as roads
+from .equations import Equations, spectrum_scale
+from .observers.moments import MomentSums, unpacked
 
-ROUNDING = 1e-14  # relative: the error of a mean from which the control takes all the noise
-_HELD = 2**20  # matrix entries worked on at once
+#: The least error, relative to its mean, of one from which the control takes all the noise.
+ROUNDING = 1e-14
+_ENTRIES_AT_ONCE = 2**20  # of the complex matrices, to bound the memory
 
 
 class Sums(NamedTuple):
-    means: np.ndarray  # (..., 2 × state): the lags, then the shares; of the resolved modes only
-    covariance: np.ndarray  # (..., lane, lane, k): its real plus its imaginary part
+    means: np.ndarray  # (..., mean): in the order of `linear.response`; see `deficits` and `shares`
+    covariance: np.ndarray  # (..., lane, lane, k): ξ ξᴴ, packed
 
 
-def parts(packed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The real and imaginary parts of Hermitian matrices held as (..., a, b, k)."""
-    other = packed.swapaxes(-2, -3)
-    return (packed + other) / 2, (packed - other) / 2
+def deficits(means: np.ndarray) -> np.ndarray:
+    return np.split(means, 2, -1)[0]
 
 
-def unpacked(packed: np.ndarray) -> np.ndarray:
-    """As (..., k, a, b)."""
-    real, imag = parts(packed)
-    return np.moveaxis(real + 1j * imag, -1, -3)
+def shares(means: np.ndarray) -> np.ndarray:
+    return np.split(means, 2, -1)[1]
 
 
-def scale(model: Model) -> float:
-    """From d dᴴ to the spectrum's ξ ξᴴ."""
-    return model.vehicles / (4 * np.pi**2)
+def slowdown(means: np.ndarray) -> np.ndarray:
+    return deficits(means).sum(-1)
+
+
+def total_spectrum(covariance: np.ndarray) -> np.ndarray:
+    """The lanes' spectra added up, as (replica, block, k)."""
+    return np.trace(covariance, axis1=2, axis2=3)
+
+
+def matrices(packed: np.ndarray) -> np.ndarray:
+    """Packed matrices (..., a, b, k), as complex ones (..., k, a, b)."""
+    return np.moveaxis(unpacked(packed), -1, -3)
 
 
 def in_lanes(model: Model, packed: np.ndarray) -> np.ndarray:
-    weights = road.of(model).weights
-    if len(weights) > model.lanes:
-        packed = np.einsum("ai,...abk,bj->...ijk", weights, packed, weights, optimize=True)
-    return scale(model) * packed
+    """From d dᴴ between states, ξ ξᴴ between lanes; both packed."""
+    road = roads.of(model)
+    if not road.states_are_lanes:
+        packed = np.einsum(
+            "ai,...abk,bj->...ijk", road.weights, packed, road.weights, optimize=True
+        )
+    return spectrum_scale(model) * packed
 
 
-def groups(moments: Moments) -> list[slice]:
-    size = max(1, _HELD // moments.covariance[0].size)
+def few_replicas(moments: MomentSums) -> list[slice]:
+    """All the replicas, a few at a time."""
+    size = max(1, _ENTRIES_AT_ONCE // moments.covariance[0].size)
     return [slice(first, first + size) for first in range(0, len(moments.time), size)]
 
 
-def plain(equations: Equations, moments: Moments, known_shares: bool = False) -> Sums:
+def plain(equations: Equations, moments: MomentSums, known_shares: bool = False) -> Sums:
     """The time averages. With `known_shares`, the sampled d_0 gives way to its mean of zero."""
-    model, k = equations.model, np.arange(equations.modes + 1)
-    table, described = response.of(model), road.of(model)
-    values = moments.time[..., None] * table.uniform
+    model, road = equations.model, roads.of(equations.model)
+    means = moments.time[..., None] * response.of(model).uniform
     if not known_shares:
-        values += moments.mean @ table.direct.T
-    if equations.linear and equations.noise and described.informed:
+        means += moments.mean @ response.of(model).direct.T
+    if equations.linear and equations.noise and road.informed:
         # The shares' shift is of second order, so linear equations hold it only in the covariance.
-        for rows in groups(moments):
-            values[rows] += response.resolved(
-                model, scale(model) * unpacked(moments.covariance[rows])
-            )
+        for some in few_replicas(moments):
+            covariance = spectrum_scale(model) * matrices(moments.covariance[some])
+            means[some] += response.resolved(model, covariance)
     else:
-        kernel = linear.coefficients(model, k) * np.where(k, 2, 1)
-        real, imag = parts(moments.covariance @ np.column_stack([kernel.real, kernel.imag]))
-        crowding = (real[..., 0] + imag[..., 1]) * described.slowing
-        values[..., : described.states] += crowding.sum(-1)
-    return Sums(values, in_lanes(model, moments.covariance))
+        means[..., : road.states] += _crowding(equations, moments.covariance)
+    return Sums(means, in_lanes(model, moments.covariance))
+
+
+def _crowding(equations: Equations, packed: np.ndarray) -> np.ndarray:
+    """The last term of each deficit: vehicles slow one another most where they are dense."""
+    k = np.arange(equations.modes + 1)
+    kernel = linear.coefficients(equations.model, k) * np.where(k > 0, 2, 1)  # k and −k
+    # Summing over k first leaves little to unpack.
+    summed = unpacked(packed @ np.column_stack([kernel.real, kernel.imag]))
+    with_real_kernel, with_imaginary_kernel = np.moveaxis(summed, -1, 0)
+    between_states = with_real_kernel.real + with_imaginary_kernel.imag
+    return (between_states * roads.of(equations.model).slowing).sum(-1)

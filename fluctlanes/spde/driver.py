@@ -1,4 +1,4 @@
-"""The public SDE solver: resolves the options, runs the batches, labels the result."""
+"""The public SDE solver: resolves the options, runs the replicas, labels the result."""
 
 from __future__ import annotations
 
@@ -14,9 +14,12 @@ from ..errors import UnstableError
 from ..messages import Message
 from ..model import Model
 from ..results import grids
-from . import defaults, resolution, summary
-from .batch import Run
+from . import cutoff, defaults, mean_field, summary
+from .defaults import Options
+from .equations import Equations
 from .plan import Plan
+from .run import Run
+from .summary import Twins
 
 
 def simulate(
@@ -130,143 +133,148 @@ def simulate(
     >>> print(f"{run.slowdown:.3f}, of which {run.slowdown_tail:.3f} is theory's tail")
     0.070, of which 0.008 is theory's tail
     """
-    usual = defaults.equations(model, modes, linear, background, noise)
-    cutoff_is_ours = modes is None and usual.noisy and not usual.linear
-    equations = usual
-    if cutoff_is_ours:
-        earlier = defaults.earlier_cutoff(initial) or usual.modes
-        equations = usual._replace(modes=min(earlier, usual.modes))
+    equations = defaults.equations(model, modes, linear, background, noise)
     workers, progress = threads.resolve_workers(workers), checks.flag("progress", progress)
-    random = equations.noise or (isinstance(initial, str) and initial == "random")
-    options = defaults.Options(
-        duration,
-        burn_in,
-        save_every,
-        replicas,
-        seeds.resolve(0 if seed is None and not random else seed),
-        initial,
-        checks.flag("settled_start", settled_start),
-        grids.resolve(model, lags, distances, duration=duration),
-        checks.flag("control", control),
-        checks.flag("check_step", check_step),
-        checks.flag("check_cutoff", check_cutoff),
+    is_random = equations.noise or (isinstance(initial, str) and initial == "random")
+    options = Options(
+        modes=None if modes is None else equations.modes,
+        dt=dt,
+        burn_in=burn_in,
+        duration=duration,
+        save_every=save_every,
+        replicas=replicas,
+        seed=seeds.resolve(0 if seed is None and not is_random else seed),
+        initial=initial,
+        settled_start=checks.flag("settled_start", settled_start),
+        request=grids.resolve(model, lags, distances, duration=duration),
+        control=checks.flag("control", control),
+        check_step=checks.flag("check_step", check_step),
+        check_cutoff=checks.flag("check_cutoff", check_cutoff),
+        workers=workers,
+        progress=progress,
     )
-    solver = functools.partial(_solve, workers=workers, progress=progress)
     if not equations.noise:
-        run, complete, notes = resolution.mean_field(
-            lambda cutoff, step: defaults.plan(equations._replace(modes=cutoff), options, step),
-            solver,
-            modes and equations.modes,
-            dt,
-        )
-        twins = _twins(run.plan, options)
-        complete = complete and (not twins or solver(*twins.values()))
-        return _result(run, twins, options, notes, complete)
+        return _without_noise(equations, options)
+    if modes is None and equations.noisy and not equations.linear:
+        return _at_a_stable_cutoff(equations, options)
+    return _with_noise(defaults.plan(equations, options), options, [])
 
-    plan = defaults.plan(equations, options, dt)
+
+def _without_noise(equations: Equations, options: Options) -> xr.Dataset:
+    def plan_at(modes: int, dt: float | None) -> Plan:
+        return defaults.plan(equations._replace(modes=modes), options._replace(dt=dt))
+
+    run, complete, notes = mean_field.resolved(
+        plan_at, lambda run: _solve([run], options), options.modes, options.dt
+    )
+    twins = _twins(run.plan, options)
+    if complete and twins.runs():
+        complete = _solve(twins.runs(), options)
+    return _result(run, twins, options, notes, complete)
+
+
+def _at_a_stable_cutoff(usual: Equations, options: Options) -> xr.Dataset:
+    """The nonlinear equations at their default cutoff, or at a lower one if they diverge there."""
+    earlier = defaults.earlier_cutoff(options.initial) or usual.modes
+    plan = defaults.plan(usual._replace(modes=min(earlier, usual.modes)), options)
     while True:
         try:
-            plan = _fitted_to_its_error(plan, options, dt, workers, progress)
-            run, twins = Run(plan), _twins(plan, options)
-            complete = solver(run, *twins.values())
-            break
+            if plan.equations.modes == usual.modes:
+                return _with_noise(plan, options, [])
+            note = Message(
+                "The SDE diverged at its default cutoff of {usual} modes, so it was run with "
+                "modes = {used}. The linear theory supplies the waves above that.",
+                kind="cutoff_lowered",
+                usual=usual.modes,
+                used=plan.equations.modes,
+            )
+            return _with_noise(plan, options, [note]).assign_attrs(cutoff_lowered=1)
         except UnstableError:
-            if not cutoff_is_ours or plan.equations.modes == 1:
+            if plan.equations.modes == 1:
                 raise
-        if plan.start.settled and burn_in is None:  # it is a sample of other equations now
-            options = options._replace(burn_in=timing.SMOOTH_BURN_IN * timing.memory(model))
+        if plan.start.settled and options.burn_in is None:  # it is a sample of other equations now
+            options = options._replace(burn_in=timing.SMOOTH_BURN_IN * timing.memory(usual.model))
         options = options._replace(initial=plan.start)
-        plan = defaults.plan(defaults.lowered(plan.equations), options, dt)
-
-    if plan.equations.modes == usual.modes:
-        return _result(run, twins, options, [], complete)
-    note = Message(
-        "The SDE diverged at its default cutoff of {usual} modes, so it was run with modes = "
-        "{used}. The linear theory supplies the waves above that.",
-        kind="cutoff_lowered",
-        usual=usual.modes,
-        used=plan.equations.modes,
-    )
-    return _result(run, twins, options, [note], complete).assign_attrs(cutoff_lowered=1)
+        plan = defaults.plan(cutoff.lowered(plan.equations), options)
 
 
-def _solve(*runs: Run, workers: int, progress: bool) -> bool:
-    """Returns False if interrupted."""
-    equations = runs[0].plan.equations
-    label = "linear SDE" if equations.linear else "nonlinear SDE"
-    tasks = [task for run in runs for task in run.tasks(workers)]
-    return threads.run(tasks, workers, progress, label if equations.noise else "mean field")
+def _with_noise(plan: Plan, options: Options, notes: list[str]) -> xr.Dataset:
+    plan = _fitted_to_its_error(plan, options)
+    run, twins = Run(plan), _twins(plan, options)
+    complete = _solve([run, *twins.runs()], options)
+    return _result(run, twins, options, notes, complete)
 
 
-def _fitted_to_its_error(
-    plan: Plan, options: defaults.Options, dt: float | None, workers: int, progress: bool
-) -> Plan:
+def _fitted_to_its_error(plan: Plan, options: Options) -> Plan:
     """The plan again after a pilot, if its step or burn-in is ours to choose and may matter."""
-    equations, model = plan.equations, plan.equations.model
-    step_is_ours = dt is None and not equations.linear
+    equations = plan.equations
+    step_is_ours = options.dt is None and not equations.linear
     burn_in_is_ours = options.burn_in is None and not plan.start.settled
     is_open = step_is_ours or (burn_in_is_ours and defaults.has_long_waves(equations))
-    if not (is_open and sizing.needs_pilot(model, plan.schedule, plan.replicas)):
+    if not (is_open and sizing.needs_pilot(plan.model, plan.schedule, plan.replicas)):
         return plan
     briefly = functools.partial(
         simulate,
         modes=equations.modes,
         linear=equations.linear,
         control=plan.control,
-        workers=workers,
-        progress=progress,
+        workers=options.workers,
+        progress=options.progress,
     )
-    noise = sizing.pilot(briefly, model, plan.schedule.dt, options.seed)
-    return defaults.plan(equations, options._replace(initial=plan.start), dt, noise)
+    noise = sizing.pilot(briefly, plan.model, plan.schedule.dt, options.seed)
+    return defaults.plan(equations, options._replace(initial=plan.start), noise)
+
+
+def _twins(plan: Plan, options: Options) -> Twins:
+    twins = Twins()
+    if (options.check_step or options.check_cutoff) and plan.equations.noisy and not plan.normal:
+        plan = plan._replace(normal=True)  # only these deviates make a Brownian path to share
+        twins = twins._replace(reference=Run(plan, twin=True))
+    if options.check_step:
+        twins = twins._replace(half_step=Run(plan._replace(halvings=1), twin=True))
+    if options.check_cutoff:
+        lower = plan._replace(lower_cutoff=plan.equations.modes // 2)
+        twins = twins._replace(half_cutoff=Run(lower, twin=True))
+    return twins
+
+
+def _solve(runs: list[Run], options: Options) -> bool:
+    """Returns False if interrupted."""
+    equations = runs[0].plan.equations
+    label = "linear SDE" if equations.linear else "nonlinear SDE"
+    if not equations.noise:
+        label = "mean field"
+    tasks = [task for run in runs for task in run.tasks(options.workers)]
+    return threads.run(tasks, options.workers, options.progress, label)
 
 
 def _result(
-    run: Run, twins: dict[str, Run], options: defaults.Options, notes: list[str], complete: bool
+    run: Run, twins: Twins, options: Options, notes: list[str], complete: bool
 ) -> xr.Dataset:
     plan, equations = run.plan, run.plan.equations
-    model, measured = equations.model, run.moments.time.sum(1)
-    if not measured.any():
+    if not run.moments.sums.time.any():
         raise KeyboardInterrupt  # still burning in: there is nothing to keep
-    found = summary.estimates(run)
-    states, coords = summary.states(run)
-    changes = summary.changes(run, twins, found.weights) if complete else {}
-    settling_time = plan.start.settling_time(model, plan.schedule.dt, equations.linear)
+    found = summary.of(run, twins if complete else Twins())
+    settling_time = plan.start.settling_time(plan.model, plan.schedule.dt, equations.linear)
+    expectations = ending.Expectations(
+        step_bias=defaults.step_bias(equations),
+        settling_time=settling_time if equations.noise else math.inf,
+        long_waves=defaults.has_long_waves(equations),
+    )
     return ending.result(
         "spde.simulate",
-        model,
+        plan.model,
         plan.schedule,
         plan.start,
         _recorded(plan, options),
-        ending.Summary(
-            variables=found.variables | changes | states,
-            coords=coords,
-            notes=[*notes, *resolution.space_notes(run), *found.notes],
-            measured=measured,
-            noise=found.noise,
-            controlled=found.weights is not None,
-        ),
-        ending.Expectations(
-            step_bias=defaults.step_bias(equations),
-            settling_time=settling_time if equations.noise else math.inf,
-            long_waves=defaults.has_long_waves(equations),
-        ),
+        found._replace(notes=[*notes, *found.notes]),
+        expectations,
         complete,
     )
 
 
-def _twins(plan: Plan, options: defaults.Options) -> dict[str, Run]:
-    """The runs that the checks compare. Only normal deviates make a Brownian path to share."""
-    plans = {}
-    if (options.check_step or options.check_cutoff) and plan.equations.noisy and not plan.gaussian:
-        plans["reference"] = plan = plan._replace(gaussian=True)
-    if options.check_step:
-        plans["step_error"] = plan._replace(halvings=1)
-    if options.check_cutoff:
-        plans["cutoff_error"] = plan._replace(cutoff=plan.equations.modes // 2)
-    return {name: Run(each, twin=True) for name, each in plans.items()}
-
-
-def _recorded(plan: Plan, options: defaults.Options) -> dict[str, Any]:
+def _recorded(plan: Plan, options: Options) -> dict[str, Any]:
+    """The options as they were resolved, which repeat the run."""
     equations = plan.equations
     return {
         **plan.schedule._asdict(),

@@ -1,7 +1,15 @@
 """Which equations are solved, and on what grid.
 
-The unknown is d = 2πδφ: each state's density less that of the background, scaled so that uniform
-flow's is the state's share of the vehicles.
+The density φ_a of each of the road's states obeys, in Itô's reading,
+
+    ∂φ_a/∂t = −∂ₓ(φ_a v_a) + Σ_t e_ta [flux_t + √(flux_t/N) η_t],      flux_t = r_t g(z_t) φ_source,
+
+where η_t is a white noise for each move t, and `model.road.arrays` defines the other letters. Only
+the Fourier modes |k| ≤ M are kept.
+
+The unknown is d = 2π (φ − background), which is scaled so that a state's density in uniform flow is
+its share of the vehicles. Arrays of it are (..., state, k = 0 ... M), in the frame that moves with
+the background. The spectrum's ξ is √N d/2π.
 """
 
 from __future__ import annotations
@@ -11,22 +19,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import linear, results
+from .. import linear
 from ..linear import comb
-from ..model import Model, road
+from ..model import Model
+from ..model import road as roads
+
+# FFTW is fastest on a power of two times one of these. `python -m benchmarks spde` times it.
+_ODD_FACTORS = (1, 3, 5, 25)
 
 
 class Equations(NamedTuple):
     model: Model
-    modes: int
+    modes: int  # the cutoff M
     linear: bool = False
-    comb: bool = False
-    noise: bool = True
+    comb: bool = False  # whether the background is equispaced vehicles, or else uniform flow
+    noise: bool = True  # as the caller asked; False gives the mean field
 
     @property
     def noisy(self) -> bool:
-        """Whether there is any noise, which takes lane changes."""
-        return self.noise and road.of(self.model).mixes
+        """Whether there is any noise, which takes moves."""
+        return self.noise and roads.of(self.model).mixes
 
     @property
     def exact(self) -> bool:
@@ -34,24 +46,25 @@ class Equations(NamedTuple):
         return self.linear and not self.comb
 
     def grid_size(self) -> int:
-        """A length of at least 3M + 1, which rules out aliasing; on a comb, a multiple of n."""
+        """The points of a result's densities. 3M + 1 rule out aliasing in a quadratic term."""
         least = 3 * self.modes + 1
-        if self.comb:
-            n = comb.teeth(self.model)
-            return n * 2 ** max(0, math.ceil(math.log2(least / n)))
-        return min(odd * 2 ** max(2, math.ceil(math.log2(least / odd))) for odd in (1, 3, 5, 25))
+        if self.comb:  # each tooth is on a point
+            return _doubled_up_to(least, comb.teeth(self.model))
+        # In multiples of 4, a step's three-point deviates fill whole random words.
+        return min(_doubled_up_to(least, 4 * odd) for odd in _ODD_FACTORS)
 
     def transform_size(self) -> int:
-        """The grid that the steps use. FFTW does 200 or 400 points far faster than 192 or 384."""
+        """The points that the steps use. FFTW does 200 or 400 far faster than 192 or 384."""
         points = self.grid_size()
-        return points * 25 // 24 if points % 192 == 0 and not self.comb else points
+        return points // 192 * 200 if points % 192 == 0 and not self.comb else points
 
     def teeth(self) -> np.ndarray:
-        """A lane's background at each k in 0 ... M, less its uniform part."""
-        k = np.arange(self.modes + 1)
-        if not self.comb:
-            return 0.0 * k
-        return (k > 0) * (k % comb.teeth(self.model) == 0) / self.model.lanes
+        """A lane's background at each k, less its uniform part, on the scale of d."""
+        teeth = np.zeros(self.modes + 1)
+        if self.comb:
+            spacing = comb.teeth(self.model)
+            teeth[spacing::spacing] = 1 / self.model.lanes
+        return teeth
 
     def frame_speed(self) -> float:
         """The background's speed. A truncated comb is slower than uniform flow."""
@@ -59,56 +72,19 @@ class Equations(NamedTuple):
         return linear.mean_speed(self.model) - 2 * float(self.teeth() @ kernel.real)
 
     def drift(self) -> np.ndarray:
-        """The linear part, as (k, state, state), in the frame that moves with the background."""
+        """The linear theory's A_k, as (k, state, state), in the background's frame."""
         return linear.drift(self.model, np.arange(self.modes + 1), self.frame_speed())
 
-
-def fragility(model: Model) -> float:
-    """From 0 to 1: how much more readily a dip below zero deepens than on the paper's road.
-
-    There, lane changes fill a dip at once. They do so late if vehicles linger astride, at a rate
-    that saturates if one vehicle ahead is enough to change a driver's mind, and in the wrong place
-    if the lanes slide past one another. The factors were fitted to long runs.
-    """
-    described, flow = road.of(model), road.uniform_flow(model)
-    swayed = 2 * np.abs(described.sensing).max(initial=0) + np.ptp(flow.speeds) / 2
-    contact, astride = linear.contact(model) * linear.peak(model), flow.shares[model.lanes :].sum()
-    return min(1.0, float(5 * astride + swayed * contact)) * described.mixes
+    def on_road(self, d: np.ndarray, time: np.ndarray) -> np.ndarray:
+        """d as (..., state, k) out of the moving frame, at times (...) since the run began."""
+        turning = self.frame_speed() * np.arange(self.modes + 1)
+        return d * np.exp(-1j * turning * time[..., None, None])
 
 
-def stable_modes(model: Model) -> int:
-    """The default cutoff of the nonlinear equations: n/2, or about half that on a fragile road."""
-    reach = model.m / linear.peak(model)
-    lowest = 1 - 0.5 * min(1, 2 / reach) if reach > 0.5 else 0.4
-    return max(1, round(results.default_modes(model) * (1 - fragility(model) * (1 - lowest))))
+def _doubled_up_to(least: int, start: int) -> int:
+    return start * 2 ** max(0, math.ceil(math.log2(least / start)))
 
 
-class Channels(NamedTuple):
-    """The independent noises whose strength follows the density: those of leaving a lane.
-
-    States astride are thin and often negative, and clipping their noise would bias the result.
-    So arrivals get the noise of uniform flow, and are no channels.
-    """
-
-    moves: np.ndarray  # [channel]: its move
-    partners: np.ndarray  # [channel]: the move that crosses between the same lanes the other way
-    merged: np.ndarray  # [channel]: the partner just undoes the move, so one noise serves both
-
-    def weights(self, count: int) -> np.ndarray:
-        """(channel, move): 1 where the move's flux is part of the channel's variance."""
-        unit = np.eye(count)
-        return unit[self.moves] + self.merged[:, None] * unit[self.partners]
-
-
-def channels(model: Model) -> Channels:
-    described = road.of(model)
-    leaving = np.flatnonzero(described.source < model.lanes)
-    crossing = described.jumps @ described.weights
-    found = []
-    for move in leaving:
-        back = leaving[(crossing[leaving] == -crossing[move]).all(1)]
-        partner = back[0] if back.size else move
-        merged = (described.jumps[partner] == -described.jumps[move]).all()
-        if not merged or move < partner:
-            found.append((move, partner, merged))
-    return Channels(*np.array(found, np.int64).reshape(-1, 3).T.copy())
+def spectrum_scale(model: Model) -> float:
+    """What takes d dᴴ to the spectrum's ξ ξᴴ."""
+    return model.vehicles / (4 * np.pi**2)

@@ -12,7 +12,8 @@ import xarray as xr
 from .. import checks, results
 from ..ensemble import continuation, seeds, start_arrays
 from ..errors import InputError
-from ..model import Model, road
+from ..model import Model
+from ..model import road as roads
 from .equations import Equations
 
 _NAMES = continuation.Names(
@@ -22,19 +23,49 @@ _NAMES = continuation.Names(
     by_state={"final_density": "final_state_density", "density": "state_density"},
     remedy="Pass an SDE result as initial.",
 )
+_RANDOM_STREAM = 1  # its key; the noise has 2 and 3
+# A function is sampled finely enough to show what the cutoff loses of it.
+_POINTS_PER_MODE, _FEWEST_POINTS = 8, 1024
+_MUCH_CUT_OFF = 0.01  # of the mean density; the accuracy that the mean field aims for
+# An SDE's own densities dip below zero. They are known by their mass, which single precision keeps
+# this near to 1.
+_OWN_MASS = 1e-6
+_EXACT_MASS = 1e-12  # nearer than this, a density is left as it is, so that a repeat is exact
 
 
 class Start(continuation.Start):
     @property
     def density(self) -> np.ndarray | None:
-        """If it was given: (start, state, point), of total mass 1."""
+        """If it was given: φ as (start, state, point), of total mass 1."""
         return self.arrays[0] if self.arrays else None
 
-    def record(self, model: Model) -> results.Variables:
-        rows = "state" if road.of(model).states > model.lanes else "lane"
+    def d(self, equations: Equations, seed: int, replica: int) -> np.ndarray:
+        """One replica's, as (state, k)."""
+        model, size = equations.model, equations.modes + 1
+        if self.kind == "random":
+            return _at_random(model, size, seeds.stream(seed, replica, _RANDOM_STREAM))
+        d = np.zeros((roads.of(model).states, size), complex)
+        if self.density is not None:
+            given = coefficients(self.density[replica % len(self.density)])[:, :size]
+            d[:, : given.shape[1]] = 2 * np.pi * given
+            d[:, 0] -= roads.uniform_flow(model).shares
+        return d
+
+    def variables(self, model: Model) -> results.Variables:
+        """The start, if it was given."""
         if self.density is None:
             return {}
+        rows = "lane" if roads.of(model).states_are_lanes else "state"
         return {"initial_density": (("start", rows, "point"), self.density.copy())}
+
+
+def _at_random(model: Model, size: int, rng: np.random.Generator) -> np.ndarray:
+    """The Gaussian d with the moments of vehicles placed at random: ⟨|d_k|²⟩ = share/N."""
+    shares = roads.uniform_flow(model).shares
+    real, imaginary = rng.standard_normal((2, shares.size, size)) * np.sqrt(shares)[:, None]
+    d = (real + 1j * imaginary) / np.sqrt(2)
+    d[:, 0] = real[:, 0] - shares * real[:, 0].sum()  # the number of vehicles is fixed
+    return d / np.sqrt(model.vehicles)
 
 
 def resolve(equations: Equations, initial: Any, settled: bool) -> Start:
@@ -48,34 +79,36 @@ def resolve(equations: Equations, initial: Any, settled: bool) -> Start:
         start = _continued(equations, initial)
     else:
         notes = continuation.array_notes(initial, model, _NAMES)
-        values = sampled(initial, max(8 * modes, 1024)) if callable(initial) else initial
-        start = Start("density", (_density(model, values),), settled, tuple(notes))
-    return dataclasses.replace(start, notes=(*start.notes, *_cut_off(start.arrays[0], modes)))
+        if callable(initial):
+            initial = sampled(initial, max(_POINTS_PER_MODE * modes, _FEWEST_POINTS))
+        start = Start("density", (_density(model, initial),), settled, tuple(notes))
+    return dataclasses.replace(start, notes=(*start.notes, *_cutoff_notes(start.arrays[0], modes)))
 
 
 def _continued(equations: Equations, result: xr.Dataset) -> Start:
-    (array,), settled, notes = continuation.read(
-        result,
-        equations.model,
-        _NAMES,
-        # Without noise, a cutoff is only a resolution, and what a lower one loses is said below.
-        **({"modes": equations.modes} if equations.noise else {}),
-        linear=equations.linear,
-        background="comb" if equations.comb else "uniform",
-        noise=equations.noise,
-    )
+    must_match: dict[str, Any] = {
+        "modes": equations.modes,
+        "linear": equations.linear,
+        "background": "comb" if equations.comb else "uniform",
+        "noise": equations.noise,
+    }
+    if not equations.noise:  # the cutoff is then only a resolution, and `_cutoff_notes` judges it
+        del must_match["modes"]
+    (array,), settled, notes = continuation.read(result, equations.model, _NAMES, **must_match)
     if equations.model.lanes > 1 and not {"lane", "state"} & set(array.dims):
-        raise InputError("initial has no dimension 'lane'. Pass the result with all its lanes.")
+        raise InputError("initial has no dimension 'lane'.", "Pass the result with all its lanes.")
     density = _density(equations.model, array)
-    held = results.options_of(result).get("modes") if "options" in result.attrs else None
-    if held and density.shape[-1] <= 2 * held:
+
+    earlier_modes = results.options_of(result).get("modes") if "options" in result.attrs else None
+    if earlier_modes and density.shape[-1] <= 2 * earlier_modes:
         settled = False
         notes.append(
-            f"initial has only {density.shape[-1]} points in x, too few for its {held} modes, so "
-            "its short waves are lost. Pass it with all its points."
+            f"initial has only {density.shape[-1]} points in x, too few for its {earlier_modes} "
+            "modes, so its short waves are lost. Pass it with all its points."
         )
-    # The comb has moved along the road meanwhile, and starts again from x = 0.
-    return Start("result", (density,), settled and not equations.comb, tuple(notes))
+    if equations.comb:  # which has moved along the road meanwhile, and starts again from x = 0
+        settled = False
+    return Start("result", (density,), settled, tuple(notes))
 
 
 def sampled(function: Callable[[np.ndarray], Any], points: int) -> Any:
@@ -83,15 +116,15 @@ def sampled(function: Callable[[np.ndarray], Any], points: int) -> Any:
         values = function(2 * np.pi * np.arange(points) / points)
     except (TypeError, ValueError) as error:
         raise InputError(
-            f"The initial function failed on an array of positions ({error}). It must take "
-            "one NumPy array x, and return one density for all lanes or one for each."
+            f"The initial function failed on an array of positions ({error}).",
+            "It must take one NumPy array x, and return one density for all lanes or one for each.",
         ) from error
     return np.full(points, values) if np.isscalar(values) else values
 
 
 def _density(model: Model, values: Any) -> np.ndarray:
     """The checked density of each state, as (start, state, point), scaled to a total mass of 1."""
-    lanes, states = model.lanes, road.of(model).states
+    lanes, states = model.lanes, roads.of(model).states
     if start_arrays.is_labelled(values):
         rows = "state" if "state" in {*values.dims, *values.coords} else "lane"
         values = start_arrays.ordered(values, (rows, "x"))
@@ -111,44 +144,27 @@ def _density(model: Model, values: Any) -> np.ndarray:
 
     mass = 2 * np.pi * density.mean(-1).sum(-1)
     off = np.abs(mass - 1).max() / max(1, -density.min())
-    # An SDE's own states dip below zero, and are known by their mass.
-    if (density.min() < 0 and off > 1e-6) or not (mass > 0).all() or not np.isfinite(mass).all():
+    is_negative = density.min() < 0 and off > _OWN_MASS
+    if is_negative or not (mass > 0).all() or not np.isfinite(mass).all():
         raise InputError(
             f"The initial density ranges from {array.min():.3g} to {array.max():.3g}, but must "
             "be at least 0 everywhere and above 0 somewhere."
         )
-    return density if off < 1e-12 else density / mass[:, None, None]
+    return density if off < _EXACT_MASS else density / mass[:, None, None]
 
 
 def coefficients(density: np.ndarray) -> np.ndarray:
+    """φ_k, from φ at equally spaced points."""
     result = np.fft.rfft(density, norm="forward")
     if density.shape[-1] % 2 == 0:
         result[..., -1] /= 2  # the shortest wave is shared between k and −k
     return result
 
 
-def fluctuation(start: Start, equations: Equations, seed: int, replica: int) -> np.ndarray:
-    """δφ of one replica about uniform flow, as (state, k)."""
-    model, size = equations.model, equations.modes + 1
-    shares = road.uniform_flow(model).shares
-    result = np.zeros((shares.size, size), complex)
-    if start.density is not None:
-        given = coefficients(start.density[replica % len(start.density)])[:, :size]
-        result[:, : given.shape[1]] = given
-        result[:, 0] -= shares / (2 * np.pi)
-    elif start.kind == "random":  # the Gaussian with the moments of vehicles placed at random
-        draws = seeds.stream(seed, replica, 1).standard_normal((2, *result.shape))
-        real, imag = draws * np.sqrt(shares)[:, None]
-        result[:] = (real + 1j * imag) / np.sqrt(2)
-        result[:, 0] = real[:, 0] - shares * real[:, 0].sum()
-        result /= 2 * np.pi * np.sqrt(model.vehicles)
-    return result
-
-
-def _cut_off(density: np.ndarray, modes: int) -> list[str]:
+def _cutoff_notes(density: np.ndarray, modes: int) -> list[str]:
     power = np.abs(coefficients(density)) ** 2
     lost = np.sqrt(2 * power[..., modes + 1 :].sum() / power[..., 0].sum())
-    if lost < 0.01:
+    if lost < _MUCH_CUT_OFF:
         return []
     return [
         f"modes = {modes} does not resolve the initial density: the part cut off is {lost:.0%} of "

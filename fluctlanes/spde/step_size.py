@@ -1,160 +1,246 @@
-"""The time step. The linear part is exact, so only the terms left over limit it."""
+"""The longest time step that suits the equations, and how often a run is sampled.
+
+The linear part is exact, so only the *explicit* terms, those left over, limit the step. The default
+is the least of some limits that keep it stable, and of one that keeps its bias near 0.1% of the
+slow-down. `ensemble.sizing` shortens it further if the run's error bar would show that.
+
+The constants are judgements, and no theory. Of 150 random built-in models, the limit for the bias
+set the step in a half, that for a dip in a third, and that for the explicit rate in a fifth. Eight
+models with m from 0.5 to 4 all ran at the `stable` step; one diverged at twice that, and three at
+four times. `test_default_sde_step_is_stable_and_its_bias_small` fails for steps that are too long.
+"""
 
 from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import checks, linear
+from ..ensemble import statistics
 from ..ensemble.timing import Schedule
 from ..errors import InputError
 from ..messages import Message
-from ..model import road
-from . import layout, scheme
-from .equations import Equations, fragility
+from ..model import road as roads
+from . import cutoff
+from .engine import linear_part
+from .equations import Equations
+from .plan import steps_to_cover
 
-_PROBED = 512  # modes from which the scales are estimated
+# dt × the explicit terms' rate:
+_UNSTABLE = 2  # beyond this, they overshoot ever further
+_WITH_NOISE = 0.33
+# Without noise the path itself must be right. This left errors of 1e-5 of the density's range for
+# three large waves; `test_the_step_follows_waves_that_grow` has a harder case.
+_WITHOUT_NOISE = 0.2
+# dt × the fastest mixing rate, on the comb, whose explicit terms are no small correction. With 20
+# vehicles, `check_step` put the spectrum's bias at 0.06% with this limit, and 0.14% without.
+_ON_COMB = 0.12
+# dt × M × the speed in a deep dip, which is how far the shortest wave turns in a step there. At
+# full risk of divergence the step is shorter by a further factor.
+_IN_A_DIP = 0.24
+_SHORTER_AT_FULL_RISK = 1.5
+_LEAST_DIP, _MOST_DIP = 3, 5  # bounds on that speed, in standard deviations of the speed
+# dt × the fastest linear rate, for the bias; but that shortens the step by at most this factor
+_FOR_BIAS = 0.15
+_MOST_SHORTER_FOR_BIAS = 4
+_LONGEST = 1e6  # where nothing happens at all
+# dt × the fastest linear rate, beyond which one step's noise is most of a wave
+_LONG_STEP = 0.5
+
+_TYPICAL_DEVIATIONS = 2  # a fluctuation of so many standard deviations is somewhere on most rings
+_SAMPLED_MODES = 512  # the scales are smooth in k, so they are taken from at most so many modes
+_MIXING_TIMES_TO_SETTLE = 10  # after so many, all waves that matter to the scales have built up
+
+# The trapezium rule's error in a transient, as a share of what relaxes. Noise hides a larger one.
+_TRAPEZIUM_ERROR_WITH_NOISE, _TRAPEZIUM_ERROR = 2e-3, 1e-4
+# Samples are this many mixing times apart, so that more of them would add little. They cost a small
+# part of a step, so it gains nothing to put them more than 16 steps apart.
+_SAMPLES_APART = 0.3
+_LONGEST_STRIDE = 16
+# With the control, a sample costs about a step, and the noise that it leaves is slow. So the stride
+# is this many times as long, and at least 8. `python -m benchmarks precision` measures the outcome.
+_LONGER_WITH_CONTROL = 1.5
+_SHORTEST_WITH_CONTROL = 8
+
+
+class Deviations(NamedTuple):
+    """The standard deviations that noise gives, at a point, to the state that varies most."""
+
+    density: float  # on the scale of d
+    speed: float
 
 
 @functools.lru_cache(maxsize=16)
-def _spread(equations: Equations) -> tuple[float, float]:
-    """The standard deviations that noise gives a density and a speed, in the linear theory."""
+def _deviations(equations: Equations) -> Deviations:
+    """By the linear theory, after a finite time, so that it serves an unstable road too."""
     if equations.linear or not equations.noisy:
-        return 0.0, 0.0
-    model, described = equations.model, road.of(equations.model)
-    parts = layout.of(equations, equations.transform_size())
-    k = np.unique(np.geomspace(1, equations.modes + 1, _PROBED).round().astype(int)) - 1
+        return Deviations(0.0, 0.0)
+    model, road = equations.model, roads.of(equations.model)
+    k = np.unique(np.geomspace(1, equations.modes + 1, _SAMPLED_MODES).round().astype(int)) - 1
+    every_mode = linear_part.of(equations)
+    sampled = every_mode._replace(drift=every_mode.drift[k])
     with np.errstate(all="ignore"):
-        (blocks,) = scheme.covariance(
-            parts._replace(drift=parts.drift[k]), 10 * linear.mixing_time(model)
-        )
+        time = np.array([_MIXING_TIMES_TO_SETTLE * linear.mixing_time(model)])
+        covariance = sampled.in_states(sampled.covariance(time)[0].real)
 
-    def deviation(rows: np.ndarray, factor: np.ndarray) -> float:
-        split = (rows @ parts.basis).reshape(len(rows), blocks.shape[1], -1)
-        power = np.einsum("abi,kbij,abj->ak", split, blocks.real, split)
+    def deviation(rows: np.ndarray, gain: np.ndarray | float) -> float:
+        """Of the most variable of the sums rows · d, when each mode's power has this gain."""
+        power = np.einsum("ab,kbc,ac->ka", rows, covariance, rows, optimize=True)
         # Modes that grow do not get far beyond those of vehicles placed at random.
-        most = rows**2 @ road.uniform_flow(model).shares / model.vehicles
-        power = np.fmin(power, most[:, None]).max(0) * factor
+        at_random = rows**2 @ roads.uniform_flow(model).shares / model.vehicles
+        power = gain * np.fmin(power, at_random).max(1)
         return math.sqrt(2 * np.interp(np.arange(equations.modes + 1), k, power).sum())
 
-    return (
-        deviation(np.eye(described.states), np.ones(k.size)),
-        deviation(described.slowing, np.abs(linear.coefficients(model, k)) ** 2),
+    return Deviations(
+        density=deviation(np.eye(road.states), 1.0),
+        speed=deviation(road.slowing, np.abs(linear.coefficients(model, k)) ** 2),
     )
 
 
-def explicit_rate(equations: Equations, state: np.ndarray) -> float:
-    """How fast the explicitly treated terms typically act, about this d as (state, k)."""
-    model, k = equations.model, np.arange(equations.modes + 1)
-    described, kernel = road.of(model), linear.coefficients(model, k)
-    if equations.linear:
-        state = np.tile(equations.teeth(), (described.states, 1))
-    fields = [state, kernel * (described.slowing @ state)]
-    sizes = np.abs(np.fft.irfft(fields, equations.grid_size(), norm="forward")).max((1, 2))
-    density, speed = sizes + 2 * np.array(_spread(equations))
-    # An informed move's rate departs from its linear part as the differences of speed grow.
-    sensing = np.abs(described.sensing).max(1, initial=0)
-    swing = np.minimum(sensing * speed, 1)
-    feedback = sensing * np.abs(kernel).max() * (density + swing / model.lanes)
-    moving = 2 * (described.rates * (swing + feedback)).max(initial=0)
-    return float(equations.modes * speed + density * np.abs(k * kernel).max() + moving)
+def largest(ds: Iterable[np.ndarray]) -> np.ndarray:
+    """Of several d, the one whose waves add up to the most."""
+    return max(ds, key=lambda d: np.abs(d).sum())
+
+
+def explicit_rate(equations: Equations, d: np.ndarray) -> float:
+    """How fast the explicit terms typically act, about this d as (state, k)."""
+    model, road, k = equations.model, roads.of(equations.model), np.arange(equations.modes + 1)
+    kernel, deviations = linear.coefficients(model, k), _deviations(equations)
+    if equations.linear:  # its explicit terms are products with the background, if any
+        d = np.tile(equations.teeth(), (road.states, 1))
+
+    def highest(modes: np.ndarray, deviation: float) -> float:
+        on_grid = np.fft.irfft(modes, equations.grid_size(), norm="forward")
+        return np.abs(on_grid).max() + _TYPICAL_DEVIATIONS * deviation
+
+    density = highest(d, deviations.density)
+    speed = highest(kernel * (road.slowing @ d), deviations.speed)
+    # The excess speed carries the shortest wave along, and the excess density damps it.
+    of_transport = equations.modes * speed + density * np.abs(k * kernel).max()
+
+    # An informed move's rate departs from its linear part as z moves, until g saturates. It also
+    # answers a change of density more or less strongly than in uniform flow.
+    sensing = np.abs(road.sensing).max(1)
+    change_of_g = np.minimum(sensing * speed, 1)
+    feedback = sensing * np.abs(kernel).max() * (density + change_of_g / model.lanes)
+    of_moves = 2 * (road.rates * (change_of_g + feedback)).max(initial=0)  # a move and its reverse
+    return float(of_transport + of_moves)
 
 
 @functools.lru_cache(maxsize=16)
-def _fastest(equations: Equations) -> float:
-    """The linear part's fastest rate, but for that of arrivals, which few vehicles await."""
-    model = equations.model
-    k = np.unique(np.linspace(0, equations.modes, _PROBED).round())
-    drift = linear.drift(model, k, equations.frame_speed())[:, : model.lanes, : model.lanes]
-    if road.of(model).plain:
-        return float(np.abs(drift[:, 0].sum(-1)[:, None] - linear.lane_basis.rates(model)).max())
+def _fastest_linear_rate(equations: Equations) -> float:
+    """A bound on it. It leaves out states in transit, which are brief but hold few vehicles."""
+    model, road = equations.model, roads.of(equations.model)
+    k = np.unique(np.linspace(0, equations.modes, _SAMPLED_MODES).round())
+    lasting = ~road.in_transit
+    drift = linear.drift(model, k, equations.frame_speed())[:, lasting][:, :, lasting]
+    if road.plain:  # the eigenvalues themselves: the total density's, less each lane mode's mixing
+        of_total = drift[:, 0].sum(-1)
+        return float(np.abs(of_total[:, None] - linear.lane_basis.rates(model)).max())
     return float(np.abs(drift).sum(-1).max())
 
 
-def _wavering(equations: Equations) -> float:
-    """How fast the noise adds to the variance of an informed move's z."""
-    model, sensing = equations.model, road.of(equations.model).sensing
-    kernel = np.abs(linear.coefficients(model, np.arange(equations.modes + 1))) ** 2
-    felt = (sensing @ linear.noise(model) * sensing).sum(1).max(initial=0)
-    return float(8 * np.pi**2 / model.vehicles * felt * kernel.sum())
+def _diffusion_of_z(equations: Equations) -> float:
+    """How fast the noise adds to the variance of z, for the informed move that feels it most."""
+    model, sensing = equations.model, roads.of(equations.model).sensing
+    of_each_mode = (sensing @ linear.noise(model) * sensing).sum(1).max(initial=0)
+    gains = np.abs(linear.coefficients(model, np.arange(equations.modes + 1))) ** 2
+    return float(4 * np.pi**2 / model.vehicles * of_each_mode * 2 * gains.sum())  # k and −k
 
 
-def is_long(equations: Equations, dt: float) -> bool:
-    """Whether a wave can forget much in one step, so that the deviates' shape would show."""
-    return equations.linear or dt * _fastest(equations) > 0.5
-
-
-def default_step(equations: Equations, rate: float) -> float:
-    model, fastest = equations.model, _fastest(equations)
-    if not rate:  # exact at any step, which then only sets how often to sample
-        dt = linear.mixing_time(model) if equations.noisy else 1 / (fastest or 1.0)
+def stable(equations: Equations, rate: float) -> float:
+    """The longest step that is surely stable, if the explicit terms act at this rate."""
+    model, fastest = equations.model, _fastest_linear_rate(equations)
+    limits = [_LONGEST]
+    if not rate:  # any step is exact, and it only sets how often to sample
+        limits.append(linear.mixing_time(model) if equations.noisy else 1 / (fastest or 1.0))
     else:
-        dt = (0.33 if equations.noisy else 0.2) / max(rate, math.sqrt(rate * fastest))
-    if equations.comb and rate and equations.noisy:
-        # Here the explicit terms are not a small correction, so they must follow the mixing.
-        dt = min(dt, 0.12 / linear.mixing_rates(model)[-1])
-    if speed := _spread(equations)[1]:
-        # Now and then a lane's density dips below zero, and the dip deepens until the speeds in
-        # it rival the mean slowing. The equations recover, but only if the step resolves that.
-        burst = np.clip(model.beta / (2 * math.pi * model.lanes), 3 * speed, 5 * speed)
-        dt = min(dt, 0.24 / (equations.modes * burst * (1 + fragility(model) / 2)))
-    return float(f"{min(dt, 1e6):.2g}")
+        # If the linear part is the faster, the terms change at its rate, so a step's error goes as
+        # the product of the two.
+        effective = math.sqrt(rate * max(rate, fastest))
+        limits.append((_WITH_NOISE if equations.noisy else _WITHOUT_NOISE) / effective)
+        if equations.comb and equations.noisy:
+            limits.append(_ON_COMB / linear.fastest_mixing(model))
+
+    if deviation := _deviations(equations).speed:
+        # Now and then a density dips below zero, and the dip deepens until the speeds in it rival
+        # the mean slowing. The equations recover, but only if the step resolves that.
+        least, most = _LEAST_DIP * deviation, _MOST_DIP * deviation
+        speed = min(max(model.beta / (2 * math.pi * model.lanes), least), most)
+        caution = 1 + (_SHORTER_AT_FULL_RISK - 1) * cutoff.risk_of_divergence(model)
+        limits.append(_IN_A_DIP / (equations.modes * speed * caution))
+    return float(f"{min(limits):.2g}")
 
 
-def resolve(equations: Equations, start: np.ndarray, dt: float | None) -> float:
-    """The checked step; by default, the longest that is surely stable and good to about 0.1%."""
-    rate = explicit_rate(equations, start)
-    default = safe = default_step(equations, rate)
-    if equations.noisy and not equations.linear:
-        # Fast lane changes leave the control so little noise that a far smaller bias would show.
-        accurate = 0.15 / (max(_fastest(equations), _wavering(equations)) or 1e-300)
-        # A kernel shorter than the spacing makes the nonlinear terms, and so their error, larger.
-        reach = min(1.0, equations.model.m / linear.peak(equations.model))
-        default = float(f"{max(min(accurate, safe) * math.sqrt(reach), safe / 4):.2g}")
-    dt = default if dt is None else checks.positive("dt", dt)
-    if dt * rate > 2:
+def default(equations: Equations, d: np.ndarray) -> float:
+    """For a run that starts at this d."""
+    longest = stable(equations, explicit_rate(equations, d))
+    if equations.linear or not equations.noisy:
+        return longest
+    # Fast moves leave the control so little noise that a far smaller bias would show.
+    fastest = max(_fastest_linear_rate(equations), _diffusion_of_z(equations))
+    accurate = min(_FOR_BIAS / fastest, longest) if fastest else longest
+    # A kernel shorter than the spacing makes the nonlinear terms, and so their error, larger.
+    accurate *= math.sqrt(min(1.0, cutoff.reach(equations.model)))
+    return float(f"{max(accurate, longest / _MOST_SHORTER_FOR_BIAS):.2g}")
+
+
+def checked(equations: Equations, d: np.ndarray, dt: float) -> float:
+    dt, rate = checks.positive("dt", dt), explicit_rate(equations, d)
+    if dt * rate > _UNSTABLE:
         raise InputError(
             Message(
                 "dt is {dt:g|dt}, which is unstable: with modes = {modes} it must be well below "
                 "{limit:.2g|dt}.",
                 dt=dt,
                 modes=equations.modes,
-                limit=2 / rate,
+                limit=_UNSTABLE / rate,
             ),
-            Message("Leave it out to get {default:g|dt} or less.", default=default),
+            Message("Leave it out to get {default:g|dt} or less.", default=default(equations, d)),
         )
     return dt
 
 
-def following(equations: Equations, duration: float) -> float:
+def dividing(schedule: Schedule) -> Schedule:
+    """With dt shortened to divide `save_every`, or else `duration`."""
+    whole = schedule.save_every or schedule.duration
+    return schedule._replace(dt=whole / steps_to_cover(whole, schedule.dt))
+
+
+def needs_normal_deviates(equations: Equations, dt: float) -> bool:
+    """Whether a wave can forget much in one step, so that the deviates' shape would show."""
+    return equations.linear or dt * _fastest_linear_rate(equations) > _LONG_STEP
+
+
+def for_a_transient(equations: Equations, duration: float) -> float:
     """How often to sample a run that is not stationary, for its time average to be right.
 
-    The trapezium rule then errs by at most this share of whatever relaxes meanwhile, however fast.
+    With samples h apart, the trapezium rule's error in the mean of exp(−rate × t) is below
+    rate h²/12T, and below h/2T however fast that is. The first gets a margin of two.
     """
-    share = 2e-3 if equations.noisy else 1e-4
-    return max(
-        math.sqrt(6 * share * duration / (_fastest(equations) or 1e-300)), 2 * share * duration
-    )
+    error = _TRAPEZIUM_ERROR_WITH_NOISE if equations.noisy else _TRAPEZIUM_ERROR
+    fastest = _fastest_linear_rate(equations)
+    if not fastest:
+        return math.inf
+    return max(math.sqrt(6 * error * duration / fastest), 2 * error * duration)
 
 
 def stride(
-    equations: Equations, schedule: Schedule, stationary: bool, control: bool, blocks: int
+    equations: Equations, schedule: Schedule, replicas: int, stationary: bool, control: bool
 ) -> int:
-    """Steps between samples: a fraction of the mixing time, and one in every block."""
+    """Steps between the samples of time averages. Every block gets one."""
     if not equations.noisy:
         return 1
-    interval = min(0.3 * linear.mixing_time(equations.model), schedule.duration / blocks)
+    blocks = statistics.blocks_per_replica(replicas)
+    interval = min(_SAMPLES_APART * linear.mixing_time(equations.model), schedule.duration / blocks)
     if not stationary:
-        interval = min(interval, following(equations, schedule.duration))
-    steps = max(1, min(round(interval / schedule.dt), 16))
-    if control:  # a sample costs about a step, and what noise the control leaves is slow
-        steps = min(max(round(1.5 * steps), 8), round(schedule.duration / schedule.dt) // blocks)
+        interval = min(interval, for_a_transient(equations, schedule.duration))
+    steps = max(1, min(round(interval / schedule.dt), _LONGEST_STRIDE))
+    if control:
+        wanted = max(round(_LONGER_WITH_CONTROL * steps), _SHORTEST_WITH_CONTROL)
+        steps = min(wanted, round(schedule.duration / schedule.dt) // blocks)
     return max(steps, 1)
-
-
-def fit(schedule: Schedule) -> Schedule:
-    """Shorten dt to divide `save_every`, or else `duration`."""
-    unit = schedule.save_every or schedule.duration
-    return schedule._replace(dt=unit / math.ceil(unit / schedule.dt * (1 - 1e-12)))

@@ -91,7 +91,7 @@ def test_bins_that_miss_the_data_bring_a_warning(asked, finding):
 
 @pytest.fixture
 def too_high_a_default(monkeypatch):
-    monkeypatch.setattr(fl.spde.defaults, "stable_modes", lambda model: 60)
+    monkeypatch.setattr(fl.spde.cutoff, "default", lambda model: 60)
     return fl.Model(40, m=0.4), {"duration": 30, "replicas": 4, "seed": 1}
 
 

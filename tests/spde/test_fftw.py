@@ -11,7 +11,7 @@ import numpy as np
 import pyfftw
 import pytest
 
-from fluctlanes.spde import fourier
+from fluctlanes.spde.engine import fourier
 
 pytestmark = pytest.mark.skipif(not fourier.library(), reason="FFTW's functions are hidden here")
 
@@ -90,13 +90,12 @@ def test_on_windows_the_functions_are_in_a_dll_beside_the_module(tmp_path, monke
     monkeypatch.setattr(pyfftw.pyfftw, "__file__", str(tmp_path / "pyfftw.cp312-win_amd64.pyd"))
     monkeypatch.setattr(ctypes, "CDLL", as_on_windows)
     monkeypatch.setattr(fourier, "library", fourier.library.__wrapped__)
-    arrays = [fourier.rows(2, 30) for _ in range(4)]
-    arrays[0][:] = np.random.default_rng(1).random(arrays[0].shape)
-    transform, arguments = fourier.transforms(*arrays)
-    assert arguments[0, 1] == arrays[0].ctypes.data  # which only FFTW's own function is given
-    transform(*arguments[0].tolist())
-    expected = np.fft.ifft(arrays[0].view(complex), norm="forward")
-    np.testing.assert_allclose(arrays[1].view(complex), expected, atol=1e-12)
+    fftw = fourier.transform(2, 9, 30, fourier.TO_GRID)
+    assert fftw.plan  # which only FFTW's own function is given
+    fftw.modes[:] = np.random.default_rng(1).random(fftw.modes.shape)
+    fftw.execute(fftw.plan, fftw.modes.ctypes.data, fftw.grid.ctypes.data)
+    expected = np.fft.ifft(fftw.modes, norm="forward")
+    np.testing.assert_allclose(fftw.grid.view(complex), expected, atol=1e-12)
 
     (tmp_path / "libfftw3-3.dll").unlink()
     assert fourier.library() == ()

@@ -5,8 +5,8 @@ import pytest
 from support import assert_agrees, label, options, unwarned
 
 import fluctlanes as fl
+from derivations.tools import sde_terms as terms
 from fluctlanes import linear
-from fluctlanes.spde import terms
 
 simulate = fl.spde.simulate
 MODELS = [

@@ -9,7 +9,7 @@ import fluctlanes as fl
 from fluctlanes.ensemble import control_fit, statistics, threads
 from fluctlanes.results import grids
 from fluctlanes.spde import averages, control, defaults
-from fluctlanes.spde.batch import Run
+from fluctlanes.spde.run import Run
 
 simulate = fl.spde.simulate
 ROAD = fl.Model(m=4, change_time=0.1, speed_step=0.3, incentive=2)
@@ -17,11 +17,21 @@ ROAD = fl.Model(m=4, change_time=0.1, speed_step=0.3, incentive=2)
 
 def sampled(model, duration):
     equations = defaults.equations(model, 8, False, "uniform", True)
-    none = grids.Request()
-    options = defaults.Options(duration, *[None] * 3, 1, "uniform", False, none, True, False, False)
-    run = Run(defaults.plan(equations, options, 0.02))
+    options = defaults.Options(
+        **dict.fromkeys(("burn_in", "save_every", "replicas")),
+        **dict.fromkeys(("settled_start", "check_step", "check_cutoff", "progress"), False),
+        modes=8,
+        dt=0.02,
+        duration=duration,
+        seed=1,
+        initial="uniform",
+        request=grids.Request(),
+        control=True,
+        workers=1,
+    )
+    run = Run(defaults.plan(equations, options))
     threads.run(run.tasks(1), 1, False, "")
-    return equations, run.moments
+    return equations, run.moments.sums
 
 
 @pytest.mark.parametrize(
@@ -37,8 +47,8 @@ def test_the_control_has_mean_zero_whatever_theory_it_is_built_from(model, wrong
     plain, time = averages.plain(equations, moments), moments.time
     found = control.controls(equations, moments, model.replace(**wrong))
     for sums, added in (
-        (plain.means, found.shares + found.waves[0].means),
-        (plain.covariance, found.waves[-1].covariance),
+        (plain.means, found.of_shares + found.of_waves[0].means),
+        (plain.covariance, found.of_waves[-1].covariance),
     ):
         mean, error = statistics.estimate(sums, time)
         shift, spread = statistics.estimate(added, time)
@@ -47,7 +57,9 @@ def test_the_control_has_mean_zero_whatever_theory_it_is_built_from(model, wrong
 
     right = control.controls(equations, moments)
     errors = [
-        statistics.estimate((plain.means + each.shares + each.waves[-1].means)[..., 0], time)[1]
+        statistics.estimate((plain.means + each.of_shares + each.of_waves[-1].means)[..., 0], time)[
+            1
+        ]
         for each in (right, found)
     ]
     assert errors[1] > 2 * errors[0]

@@ -5,19 +5,21 @@ import pytest
 from support import assert_agrees, fitted_order, unwarned
 
 import fluctlanes as fl
-from fluctlanes.spde import layout, scheme
-from fluctlanes.spde.engine import Engine, Noise
+from fluctlanes.spde.engine import schemes
+from fluctlanes.spde.engine.buffers import Buffers
+from fluctlanes.spde.engine.deviates import DeviateSupply
+from fluctlanes.spde.engine.snapshots import only_d
 from fluctlanes.spde.equations import Equations
 
 
 def sde_paths(model, halvings, dt=0.04, steps=5, replicas=32):
     """The state after a fixed time, on one Brownian path whatever the step."""
     equations = Equations(model, 8)
-    parts = layout.of(equations, equations.transform_size())
-    start = np.zeros((replicas, model.lanes, 9), complex)
-    engine = Engine(parts, scheme.program(parts, dt / 2**halvings), start)
-    noise, end = Noise(1, range(replicas // 2), 8, True, halvings), np.array([steps << halvings])
-    return engine.advance(noise.draw, end, end < 0).state[:, 0]
+    (scheme,) = schemes(equations, equations.transform_size(), [dt / 2**halvings]).values()
+    engine = scheme.start(np.zeros((replicas, model.lanes, 9), complex), Buffers())
+    supply, end = DeviateSupply(1, range(replicas // 2), 8, True, halvings), steps * 2**halvings
+    deviates = supply.draw(scheme.deviates, end, Buffers())
+    return engine.advance(deviates, only_d(np.array([end]))).d[:, 0]
 
 
 @pytest.mark.parametrize(("lanes", "order"), [(2, 1.0), (3, 0.5)])

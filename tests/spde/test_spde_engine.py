@@ -7,7 +7,8 @@ from support import label, options, unwarned
 from test_spde import MODELS, bumpy
 
 import fluctlanes as fl
-from fluctlanes.spde import fourier, noise, terms
+from derivations.tools import sde_terms as terms
+from fluctlanes.spde.engine import deviates, fourier
 
 simulate = fl.spde.simulate
 BRIEF = {"duration": 3, "burn_in": 4, "replicas": 5, "seed": 1, "modes": 8}
@@ -39,8 +40,8 @@ def test_measuring_more_leaves_the_path_alone():
 
 
 def test_three_point_deviates_have_a_normal_ones_moments():
-    values = np.empty(2**16)
-    noise.expand.py_func(np.arange(2**16), values)  # only compiled code can call the compiled one
+    # Only compiled code can call the compiled function.
+    values = np.array([deviates.three_point.py_func(bits) for bits in range(2**16)])
     moments = [np.mean(values**n) for n in range(1, 6)]
     np.testing.assert_allclose(moments, [0, 1, 0, 3, 0], rtol=1e-4, atol=1e-12)
     assert moments[1] == pytest.approx(1, abs=1e-12)

@@ -8,8 +8,8 @@ from support import assert_agrees, label, options, road_cases, unwarned
 from test_spde import bumpy
 
 import fluctlanes as fl
+from derivations.tools import sde_terms as terms
 from fluctlanes.model import road
-from fluctlanes.spde import terms
 
 simulate = fl.spde.simulate
 ALL = {"change_time": 0.2, "lane_bias": 0.2, "speed_step": 0.3, "incentive": 2}

@@ -1,4 +1,10 @@
-"""FFTW's transforms, in a form that compiled code can call without returning to Python."""
+"""Between mode rows and grid rows, by FFTW, without leaving compiled code.
+
+    to_grid:   f(x_j) = Σ_k f_k e^{ikx_j},        to_modes:   f_k = Σ_j f(x_j) e^{−ikx_j},
+
+for k = −M ... M and x_j = 2πj/points. Neither divides by the number of points. `pairs` describes
+the two kinds of rows.
+"""
 
 from __future__ import annotations
 
@@ -7,10 +13,15 @@ import ctypes
 import functools
 import operator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyfftw
+
+from ...ensemble.jit import internal
+from .pairs import unsigned
+
+TO_GRID, TO_MODES = "FFTW_BACKWARD", "FFTW_FORWARD"
 
 _ADDRESS, _INT = ctypes.c_ssize_t, ctypes.c_int
 _EXECUTE = ctypes.CFUNCTYPE(None, _ADDRESS, _ADDRESS, _ADDRESS)  # (plan, source, target)
@@ -18,8 +29,8 @@ _SIDE = (_ADDRESS, _ADDRESS, _INT, _INT)  # array, its embedding, stride, distan
 _PLAN = ctypes.PYFUNCTYPE(
     _ADDRESS, _INT, ctypes.POINTER(_INT), _INT, *_SIDE, *_SIDE, _INT, ctypes.c_uint
 )
-_SIGNS = {"FFTW_BACKWARD": 1, "FFTW_FORWARD": -1}
-_ESTIMATE = 64  # a timed plan can differ from run to run, and its rounding with it
+_SIGNS = {TO_GRID: 1, TO_MODES: -1}
+_ESTIMATE = 64  # FFTW's flag; a timed plan can differ from run to run, and its rounding with it
 
 
 @functools.cache
@@ -46,7 +57,7 @@ def _library_files() -> list[Path]:
 
 
 def rows(count: int, points: int) -> np.ndarray:
-    """Complex zeros, aligned as FFTW likes, seen as (row, 2 × point) real numbers."""
+    """Grid rows of zeros, aligned as FFTW likes."""
     return pyfftw.zeros_aligned((count, 2 * points), float, n=64)
 
 
@@ -72,19 +83,52 @@ def _plan(count: int, points: int, direction: str) -> int:
     return list(map(operator.call, [_wrapped(source, target, direction), ours]))[1]
 
 
-def transforms(*arrays: np.ndarray) -> tuple[Any, np.ndarray]:
-    """A C function, and its arguments for two unnormalised transforms that keep their sources.
+class Transform(NamedTuple):
+    """FFTW's transform of some rows in one direction, with the memory that it works on."""
 
-    One takes the first array from modes to the grid, into the second. The other takes the third
-    from the grid to modes, into the fourth.
-    """
-    jobs = list(zip(arrays[::2], arrays[1::2], _SIGNS, strict=True)) if arrays[0].size else []
-    arguments = np.zeros((2, 3), np.intp)
-    if functions := library():
-        for row, (source, target, direction) in zip(arguments, jobs, strict=False):
-            plan = _plan(len(source), source.shape[1] // 2, direction)
-            row[:] = plan, source.ctypes.data, target.ctypes.data
-        return functions[1], arguments
-    plans = [_wrapped(*job)() for job in jobs]
-    arguments[1] = 1
-    return _EXECUTE(lambda index, *_: plans[index].execute()), arguments
+    execute: Any  # a C function of the plan, and of the addresses of its source and its target
+    plan: int
+    cutoff: int
+    modes: np.ndarray  # complex (row, point), with k = 0 ... M first, and −M ... −1 last
+    grid: np.ndarray  # grid rows
+
+
+def transform(count: int, cutoff: int, points: int, direction: str) -> Transform:
+    modes, grid = rows(count, points), rows(count, points)
+    if not count:
+        execute, plan = _EXECUTE(lambda *_: None), 0
+    elif library():
+        execute, plan = library()[1], _plan(count, points, direction)
+    else:
+        source, target = (modes, grid) if direction == TO_GRID else (grid, modes)
+        of_pyfftw = _wrapped(source, target, direction)()
+        execute, plan = _EXECUTE(lambda *_: of_pyfftw.execute()), 0
+    return Transform(execute, plan, cutoff, modes.view(complex), grid)
+
+
+@internal
+def to_grid(z: np.ndarray, fftw: Transform) -> None:
+    """From these mode rows, into `fftw.grid`. FFTW keeps its source, and so the zeros above M."""
+    if not len(z):
+        return
+    cutoff, points = fftw.cutoff, fftw.modes.shape[1]
+    for row in range(len(z)):
+        for k in range(cutoff + 1):
+            fftw.modes[row, k] = z[row, unsigned(cutoff + k)]
+        for i in range(cutoff):  # k = i − M
+            fftw.modes[row, unsigned(points - cutoff + i)] = z[row, i]
+    fftw.execute(fftw.plan, fftw.modes.ctypes.data, fftw.grid.ctypes.data)
+
+
+@internal
+def to_modes(fftw: Transform, z: np.ndarray) -> None:
+    """From `fftw.grid`, into these mode rows. The modes above M are dropped."""
+    if not len(z):
+        return
+    fftw.execute(fftw.plan, fftw.grid.ctypes.data, fftw.modes.ctypes.data)
+    cutoff, points = fftw.cutoff, fftw.modes.shape[1]
+    for row in range(len(z)):
+        for k in range(cutoff + 1):
+            z[row, unsigned(cutoff + k)] = fftw.modes[row, k]
+        for i in range(cutoff):  # k = i − M
+            z[row, i] = fftw.modes[row, unsigned(points - cutoff + i)]
