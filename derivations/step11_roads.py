@@ -17,7 +17,7 @@ import sympy as sp
 
 import fluctlanes as fl
 from fluctlanes import linear
-from fluctlanes.symbolic import roads, symbols
+from fluctlanes.symbolic import declarations, roads, symbols
 
 from . import step06_spectrum as spectrum
 from . import step07_slowdown as slowdown
@@ -34,7 +34,9 @@ INFORMED = ("incentive",)
 
 @functools.cache
 def system(rules: tuple[str, ...]) -> roads.LinearSystem:
-    return roads.linearise(2, {name: symbols.PARAMETERS[name] for name in rules}, K(k), K(0))
+    return roads.linearise(
+        declarations.built_in(2, {name: symbols.PARAMETERS[name] for name in rules}), K(k), K(0)
+    )
 
 
 def _with_shares(matrix: sp.Matrix) -> sp.Matrix:

@@ -17,7 +17,7 @@ import numpy as np
 import sympy as sp
 
 from fluctlanes import linear
-from fluctlanes.symbolic import roads
+from fluctlanes.symbolic import declarations, roads
 
 from . import step06_spectrum as spectrum
 from . import step07_slowdown as slowdown
@@ -34,7 +34,7 @@ def derive_generator() -> sp.Expr:
     r"""A vehicle moves at its speed, and a change of lane flips its $\epsilon_j$. What that adds to
     $\mathcal{L}|\xi_k|^2$ is a constant plus terms linear in its own parts of $\xi_k$ and $\psi_k$,
     so the sum over vehicles closes. Nothing is linearised: this holds for any $N$ and kernel."""
-    states, moves = roads.described(2, {})
+    states, moves = declarations.built_in(2).described()
     size, wave = 1 / sp.sqrt(8 * sp.pi**2 * N), sp.exp(-sp.I * k * x)
     parts = [size * wave * (1 - 2 * state.lanes[0]) for state in states]
     own, own_bar = sp.symbols("own own_bar")
@@ -92,7 +92,7 @@ def derive_coefficient() -> sp.Expr:
     r"""Mode $k$ adds $w_k |\xi_k|^2 / 2$ to the slow-down at each instant. Take
     $G = \sum_k \chi_k |\xi_k|^2$, put the linear theory's flow for $\psi_k$, and choose $\chi_k$ so
     that the measurement plus $\mathcal{L}G$ no longer depends on $\xi_k$."""
-    plain, wave = roads.linearise(2, {}, K(k), K(0)), sp.Matrix([1, -1])
+    plain, wave = roads.linearise(declarations.built_in(2), K(k), K(0)), sp.Matrix([1, -1])
     flow = (wave.T * plain.drift.subs(lam, 0) * wave)[0] / 2 / (-sp.I * k) * xi
     rate = GENERATOR.full.replace(sp.im, lambda z: (z - sp.conjugate(z)) / (2 * sp.I))
     rate = sp.expand(rate.subs(psi, flow).subs(sp.conjugate(K(0)), K(0)))

@@ -10,7 +10,12 @@ import sympy as sp
 
 def aligned(rows: Iterable[tuple[str, Any]]) -> str:
     """One equation a line, from its left side as LaTeX and its right side."""
-    body = " \\\\\n".join(f"{left} &= {sp.latex(right)}" for left, right in rows)
+    return lined_up(f"{left} &= {sp.latex(right)}" for left, right in rows)
+
+
+def lined_up(lines: Iterable[str]) -> str:
+    """Lines of LaTeX, one below the other, with their & signs in a column."""
+    body = " \\\\\n".join(lines)
     return f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}"
 
 
@@ -36,10 +41,20 @@ class Formulas(list[sp.Expr]):
 
 
 class Rates(dict[sp.Expr, sp.Expr]):
-    """Each key's derivative in time."""
+    """Each key's derivative in time. Shown by `latex`, if given, for as long as it is unchanged."""
+
+    def __init__(self, items: Any = (), latex: Callable[[], str] | None = None):
+        super().__init__(items)
+        self._latex_of, self._original = latex, dict(self)
+
+    def _latex(self, printer: Any = None) -> str:
+        """SymPy's hook for `sympy.latex`."""
+        if self._latex_of and self == self._original:
+            return self._latex_of()
+        return aligned((rf"\frac{{d}}{{dt}} {sp.latex(x)}", y) for x, y in self.items())
 
     def _repr_latex_(self) -> str:
-        return shown(aligned((rf"\frac{{d}}{{dt}} {sp.latex(x)}", y) for x, y in self.items()))
+        return shown(self._latex())
 
 
 class DriftAndNoise(tuple[sp.Matrix, sp.Matrix]):

@@ -18,7 +18,7 @@ import sympy as sp
 from .. import checks
 from ..errors import UnstableError
 from ..model.kernels import kernel_text, shape_of
-from . import display, origins, roads
+from . import declarations, display, origins, roads
 from .kernels import Integral, q, read_shape, transform
 from .sums import Names, named_sum
 from .symbols import alpha, beta, k, rate, s, vehicles
@@ -57,7 +57,7 @@ def lane_slowdown(kernel: str | sp.Expr = "exponential", lanes: int = 2) -> list
     """
     lanes = checks.count("lanes", lanes, 1, checks.MAX_LANES)
     shape = read_shape(kernel)
-    origin = roads.origin(lanes, {}, kernel=shape)
+    origin = declarations.built_in(lanes).origin(kernel=shape)
     if lanes == 1:
         return display.Formulas([origins.marked(sp.S.Zero, origin)])
     total, names = _lane_mode_sum(shape)
@@ -121,7 +121,7 @@ def _lane_modes(lanes: int) -> tuple[list[sp.Expr], list[list[sp.Expr]]]:
 
     The modes are standing waves across the road. The road's moves say how fast each fades.
     """
-    states, moves = roads.described(lanes, {})
+    states, moves = declarations.built_in(lanes).described()
     flows = roads.generator(moves, len(states))[0, :] / rate
     # cos((J + 1/2) angle) / cos(angle / 2) is this polynomial in x = cos(angle).
     x = sp.Dummy()

@@ -1,48 +1,49 @@
-"""The numerical value of a symbolic result, with its sums and integrals."""
+"""The numerical value of a symbolic result."""
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
-import mpmath
 import numpy as np
 import sympy as sp
 
-from ..checks import brief
-from ..errors import AccuracyWarning, InputError, UnstableError
-from ..linear import series
+from ..errors import InputError, UnstableError
 from ..model import Model, check_model, road
-from ..model.kernels import Shape, kernel_text, shape_of
-from . import inputs, matching, origins, symbols
+from . import display, inputs, matching, names, origins, quadrature, symbols
+from .jumps import Mean
+from .names import Numbers
 from .roads import Share
 
-Numbers = dict[sp.Expr, sp.Expr]
-_DIGITS = 60  # of each term: a closed form may lose most of them, at long waves or at short ones
-_TERMS = 60_000
-_WAVES = {sp.exp: (sp.I, np.asarray), sp.cos: (1, np.real), sp.sin: (1, np.imag)}
+_DIGITS = 40  # so that a formula may cancel more than half of them
+_ROUNDING = 1e-20  # an imaginary part below this share of the value is what is left of that
 
 
-def evaluate(expression: Any, model: Model) -> Any:
-    """The value of a result at a model's parameters.
+def evaluate(expression: Any, model: Model, **numbers: Any) -> Any:
+    """The value of a formula at a model's parameters.
 
     Parameters
     ----------
-    expression : sympy.Expr, or a list or matrix of them
-        In the symbols of :mod:`fluctlanes.symbolic.symbols`, with a number in place of ``k``.
-        Sums over modes and kernels' integrals are done numerically, to about 1 part in 10⁷.
+    expression : sympy.Expr, or a list, matrix or dict of them
+        Its symbols may be your own. Each stands for the model's parameter that it is named after,
+        such as ``m``, ``lanes``, ``beta0`` or a road's own; ``N``, ``L``, ``lambda`` and ``beta_0``
+        serve too. Sums over modes and kernels' integrals are done numerically, to about 1 part
+        in 10⁷.
     model : Model
-        Gives the symbols' numbers. A formula remembers the lanes, kernel and road that it was
-        derived for, and warns if the model's differ. A model is refused if it sets a parameter of
-        the road, such as ``change_time``, that the expression neither holds nor was derived with.
+        Gives the symbols' numbers, and a general ``K(k)``. A formula remembers the lanes, kernel
+        and road that it was derived for, and warns if the model's differ. A model is refused if its
+        road has other states or moves, or if it sets a parameter of the built-in road, such as
+        ``change_time``, that the expression neither holds nor was derived with.
+    **numbers : float
+        For symbols that the model has no number for, by their names, as in ``k=3``.
 
     Returns
     -------
-    float, complex or numpy.ndarray
-        Real unless a value has an imaginary part.
+    float, complex, numpy.ndarray or dict
+        Real unless a value has an imaginary part. A :class:`Mean` stays as it is, so equations
+        for moments come back with numbers as their coefficients.
 
     Examples
     --------
@@ -52,135 +53,133 @@ def evaluate(expression: Any, model: Model) -> Any:
     >>> model = fl.Model(kernel="gaussian")
     >>> fl.symbolic.evaluate(fl.symbolic.lane_slowdown("gaussian"), model).round(7)
     array([0.0618826, 0.0618826])
+    >>> import sympy as sp
+    >>> m, lanes, a = sp.symbols("m lanes a")
+    >>> fl.symbolic.evaluate(a * m / lanes, fl.Model(m=4), a=3)
+    6.0
     """
     check_model(model)
-    several = isinstance(expression, list | tuple | sp.MatrixBase)
-    given = inputs.items("expression", expression, "SymPy expressions") if several else [expression]
-    entries = sp.Tuple(*(origins.unmarked(inputs.expression("expression", x)) for x in given))
-    numbers = _numbers(entries, model)
-    doubts = matching.check_road(entries, origins.origins_of(expression), model)
+    entries = sp.Tuple(*map(origins.unmarked, _entries(expression)))
+    assumed = [dict(origin) for origin in sorted(origins.origins_of(expression), key=str)]
+    matching.require_declaration(assumed, model)
+
+    held = entries.xreplace(dict.fromkeys(entries.atoms(Mean), sp.pi)).free_symbols
+    settings = sp.Tuple(*(x for each in assumed for x in each.values() if isinstance(x, sp.Expr)))
+    known = names.numbers_of(held | settings.free_symbols, model, numbers)
+    names.require_known(held, known, model)
+    shares = _shares(entries, model)
+    doubts = matching.check_parameters(entries, assumed, model, known)
+    known, of_rounding = names.with_whole_vehicles(known, assumed, model)
+
+    entries = _with_own_indices(entries, known)
+    known |= shares
     for total in entries.atoms(sp.Sum):
         if any(limit.has(sp.oo, -sp.oo) for limit in total.limits):
-            numbers[total] = _series(total, numbers, model)
-    values = [_value(entry.xreplace(numbers), model) for entry in entries]
-    for doubt in doubts:
+            _require_no_means(total)
+            known[total] = quadrature.infinite_sum(total, known, model)
+    value_of = _evaluator(known, model)
+    values = [value_of(entry) for entry in entries]
+    for doubt in [*doubts, *of_rounding]:
         warnings.warn(doubt, stacklevel=2)
-    return np.reshape(values, getattr(expression, "shape", -1)) if several else values[0]
+
+    if isinstance(expression, Mapping):
+        keys = [value_of(key) if isinstance(key, Mean) else key for key in expression]
+        kind = display.Rates if isinstance(expression, display.Rates) else dict
+        return kind(zip(keys, values, strict=True))
+    if isinstance(expression, list | tuple | sp.MatrixBase):
+        return np.reshape(values, getattr(expression, "shape", -1))
+    return values[0]
 
 
-def _numbers(entries: sp.Tuple, model: Model) -> Numbers:
-    values = {symbol: getattr(model, name) for name, symbol in symbols.PARAMETERS.items()}
-    if unknown := sorted(map(str, entries.free_symbols - set(values))):
-        raise InputError(
-            f"expression holds {', '.join(unknown)}, but may hold only "
-            f"{', '.join(symbols.PARAMETERS)} of fluctlanes.symbolic.symbols. "
-            "Substitute numbers for the rest first."
-        )
+def _entries(expression: Any) -> list[sp.Expr]:
+    if isinstance(expression, Mapping):
+        given = list(expression.values())
+    elif isinstance(expression, list | tuple | sp.MatrixBase):
+        given = inputs.items("expression", expression, "SymPy expressions")
+    else:
+        given = [expression]
+    return [inputs.expression("expression", entry) for entry in given]
+
+
+def _shares(entries: sp.Tuple, model: Model) -> Numbers:
+    """The numbers for the shares of uniform flow that have no closed form."""
+    numbers = {}
     for share in entries.atoms(Share):
-        flow, (state, states) = road.uniform_flow(model), share.args
+        flow = road.uniform_flow(model)
+        state, states = share.args
         if states != flow.shares.size:
             raise InputError(
                 f"expression is for a road with {states} states, but {model} has "
-                f"{flow.shares.size}. Give the lanes and parameters that it was derived for."
+                f"{flow.shares.size}.",
+                "Give the lanes and parameters that it was derived for.",
             )
         if not flow.unique:
             raise UnstableError(f"Uniform flow is not unique at {model}, so its shares are not.")
-        values[share] = float(flow.shares[int(state)])
-    return {x: sp.Rational(repr(value)) for x, value in values.items()}
+        numbers[share] = sp.Rational(repr(float(flow.shares[int(state)])))
+    return numbers
 
 
-def _not_finite(model: Model) -> InputError:
-    return InputError(
-        f"expression has no finite value at {model}. Take its limit with sympy.limit."
-    )
+def _with_own_indices(entries: sp.Tuple, known: Numbers) -> sp.Tuple:
+    """A sum's index gets no number, though the same symbol outside the sum does."""
+
+    def renamed(total: sp.Sum) -> sp.Sum:
+        shared = [index for index in total.variables if index in known]
+        return total.xreplace({x: sp.Dummy(x.name, **x.assumptions0) for x in shared})
+
+    return entries.xreplace({total: renamed(total) for total in entries.atoms(sp.Sum)})
 
 
-def _value(expression: sp.Expr, model: Model) -> float | complex:
-    waves = {x: _transform(x, sp.Dummy()) for x in expression.atoms(sp.Integral)}
-    known = {x: sp.sympify(complex(f(np.zeros(1))[0])) for x, f in waves.items() if f}
-    value = expression.xreplace(known).evalf(40)
+def _require_no_means(total: sp.Sum) -> None:
+    if total.has(Mean):
+        raise InputError(
+            "expression holds an infinite sum of means, which cannot be written out.",
+            "Derive the equations with a finite cutoff, or with none.",
+        )
+
+
+def _evaluator(known: Numbers, model: Model) -> Callable[[sp.Expr], Any]:
+    """From an expression to a number, or else to one whose only unknowns are means."""
+
+    @functools.cache  # equations for moments repeat their coefficients many times
+    def value_of(expression: sp.Expr) -> Any:
+        if not expression.has(Mean):
+            return _number(expression.xreplace(known), model)
+        if isinstance(expression, Mean):
+            # Its variables are no parameters, whatever their names. Only their indices may be.
+            indexed = expression.atoms(symbols.Subscripted)
+            return expression.xreplace({x: x.xreplace(known) for x in indexed})
+        if isinstance(expression, sp.Sum):
+            return value_of(_term_by_term(expression, known))
+        if isinstance(expression, sp.Piecewise):
+            holding = [piece for piece, condition in expression.args if condition.xreplace(known)]
+            return value_of(holding[0] if holding else sp.nan)
+        return sp.expand_mul(expression.func(*map(value_of, expression.args)), deep=False)
+
+    return value_of
+
+
+def _term_by_term(total: sp.Sum, known: Numbers) -> sp.Expr:
+    """A finite sum, written out over its outermost index."""
+    *inner, (index, low, high) = total.limits
+    term = sp.Sum(total.function, *inner) if inner else total.function
+    indices = range(low.xreplace(known), high.xreplace(known) + 1)
+    return sp.Add(*(term.subs(index, value) for value in indices))
+
+
+def _number(expression: sp.Expr, model: Model) -> float | complex:
+    # SymPy adds up other finite sums by itself, but knows no numbers for these.
+    while sums := [
+        total
+        for total in expression.atoms(sp.Sum)
+        if total.has(sp.Integral, symbols.K) and not total.free_symbols
+    ]:
+        expression = expression.xreplace({total: _term_by_term(total, {}) for total in sums})
+    of_kernel = {}
+    for part in expression.atoms(sp.Integral, symbols.K):
+        if function := quadrature.of_the_kernel(part, sp.Dummy(), model):
+            of_kernel[part] = sp.sympify(complex(function(np.zeros(1))[0]))
+    value = expression.xreplace(of_kernel).evalf(_DIGITS)
     if not value.is_finite:
-        raise _not_finite(model)
+        raise quadrature.not_finite(model)
     number = complex(value)
-    return number.real if abs(number.imag) <= 1e-20 * abs(number) else number
-
-
-def _transform(integral: sp.Integral, index: sp.Symbol) -> Callable[..., np.ndarray] | None:
-    """A kernel's shape times a wave, integrated at each value of the index; otherwise None."""
-    (gap, *ends), *others = integral.limits
-    if others or ends[:1] != [0]:
-        return None
-    cut = "" if ends[1] == sp.oo else f" * (s < {ends[1]})"
-    factors = sp.Mul.make_args(integral.function)
-    for wave in [*(x for x in factors if type(x) in _WAVES), sp.cos(0, evaluate=False)]:
-        unit, part = _WAVES[type(wave)]
-        number = sp.expand(wave.args[0] / (unit * gap))
-        if not number.is_real or number.free_symbols - {index}:
-            continue
-        shape = sp.Mul(*(x for x in factors if x != wave)).xreplace({gap: symbols.s})
-        with contextlib.suppress(InputError):
-            fit = shape_of(f"({kernel_text(shape)}){cut}")
-            return functools.partial(_fitted, fit, sp.lambdify(index, number), part)
-    return None
-
-
-def _fitted(fit: Shape, wavenumber: Any, part: Any, k: np.ndarray) -> np.ndarray:
-    return fit.area * part(fit.transform(wavenumber(k) + 0 * k))
-
-
-def _series(total: sp.Sum, numbers: Numbers, model: Model) -> sp.Expr:
-    index, low, high = total.limits[-1]
-    if len(total.limits) > 1 or total.function.has(sp.Sum) or total.free_symbols - set(numbers):
-        raise InputError(f"expression holds {brief(total)}, but infinite sums cannot be nested.")
-    term = _term(total.function, index, numbers)
-    low, high = low.xreplace(numbers), high.xreplace(numbers)
-    directions = [sign for sign, end in ((1, high), (-1, low)) if end == sign * sp.oo]
-    origin = next((float(end) for end in (low, high) if end.is_finite), 0.0)
-
-    def terms(steps: np.ndarray) -> np.ndarray:
-        values = np.sum([term(origin + sign * steps) for sign in directions], axis=0)
-        if not np.isfinite(values).all():
-            raise _not_finite(model)
-        return np.array([values.real, values.imag])
-
-    first = terms(np.zeros(1))[:, 0] / len(directions)
-    size = np.abs(terms(np.arange(8.0))).max()
-    (real, imag), error = series.sum_from_one(terms, first, 1e-9, _TERMS, scale=1e-6 * size)
-    # The windows would give a value to a sum such as 1 − 1 + 1 − ..., which has none.
-    if not error < 1e-2 or np.abs(terms(2.0**48 + np.arange(2))).max() > 1e-3 * size > 0:
-        raise InputError(
-            f"expression holds {brief(total)}, which does not converge within {_TERMS:,} terms "
-            f"at {model}. For a slow-down, theory.predict sums many more."
-        )
-    for note in series.shortfall(error, 1e-7):
-        warnings.warn(note, AccuracyWarning, stacklevel=3)
-    return sp.Float(real) + sp.I * sp.Float(imag if abs(imag) > 1e-15 * abs(real) else 0)
-
-
-def _term(term: sp.Expr, index: sp.Symbol, numbers: Numbers) -> Callable[..., np.ndarray]:
-    """The term as a function of an array of indices."""
-    integrals = {x: sp.Dummy() for x in term.atoms(sp.Integral)}
-    transforms = [_transform(x.xreplace(numbers), index) for x in integrals]
-    if None in transforms:
-        raise InputError(
-            f"expression sums {brief(term)}, but an integral in a sum must be a kernel's shape "
-            "times a cos, sin or exp(I*q*s), from s = 0."
-        )
-    plain = term.xreplace(integrals)
-    used = list(plain.free_symbols - {index, *integrals.values()})
-    arguments = [*used, index, *integrals.values()]
-    with mpmath.workdps(_DIGITS):
-        function = functools.partial(
-            sp.lambdify(arguments, plain, "mpmath", cse=True, docstring_limit=0),
-            *(mpmath.mpf(numbers[x].p) / numbers[x].q for x in used),
-        )
-
-    def values(k: np.ndarray) -> np.ndarray:
-        rows = zip(k, *(transform(k) for transform in transforms if transform), strict=True)
-        try:
-            with mpmath.workdps(_DIGITS):
-                return np.array([complex(function(*map(mpmath.mpmathify, row))) for row in rows])
-        except ZeroDivisionError:
-            return np.full(k.shape, np.nan)
-
-    return values
+    return number.real if abs(number.imag) <= _ROUNDING * abs(number) else number

@@ -46,12 +46,6 @@ def test_the_papers_slowdown_is_not_passed_off_for_another_road(name):
     assert evaluate(fourier_coefficient().subs(symbols.k, 0), model) == pytest.approx(3 / np.pi)
 
 
-def test_a_symbol_of_the_users_is_not_taken_for_the_roads():
-    for name in ("tau", "change_time"):
-        with pytest.raises(fl.InputError, match=f"holds {name}"):
-            evaluate(sp.Symbol(name, positive=True), fl.Model())
-
-
 def test_unknown_shares_belong_to_their_number_of_lanes():
     system = linear_system(speed_step=symbols.speed_step, incentive=symbols.incentive)
     with pytest.raises(fl.InputError, match="2 states"):
