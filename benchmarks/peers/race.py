@@ -125,24 +125,25 @@ def _largest_step(biases: Biases, scheme: str, allowed: float) -> float:
 def _draw(costs: dict[Any, float], biases: Biases) -> None:
     figure = Figure(figsize=(6.4, 4.6), layout="constrained")
     ax = figure.subplots()
-    for (name, cost), colour, marker in zip(costs.items(), style.COLOURS, "osD^vP", strict=False):
+    for index, (name, cost) in enumerate(costs.items()):
         dt, size, error = _curve(biases, name[1]).T
-        look: dict[str, Any] = {
-            "marker": marker,
-            "ms": 4,
-            "lw": 1,
-            "color": colour,
-            "label": ", ".join(name),
-        }
-        ax.errorbar(cost * _TIME / dt, 100 * size, 196 * error, **look)
-    ax.axhline(100 * _ALLOWED, color="black", lw=0.8, ls="--")
-    ax.set(
-        xscale="log",
-        yscale="log",
-        ylim=(0.003, 3),
-        xlabel=f"seconds on one core to take 32 replicas to $T={_TIME}$",
-        ylabel="bias of the slow-down (%)",
+        label = ", ".join(name)
+        style.points(ax, cost * _TIME / dt, size, error, index, label, ls="-", lw=1, mfc=None)
+    ax.axhline(_ALLOWED, **style.GUIDE)
+    ax.annotate(
+        f"{_ALLOWED:.1%}: the bias at which\nthe solvers are compared",
+        (0, _ALLOWED),
+        (5, 4),
+        xycoords=ax.get_yaxis_transform(),
+        textcoords="offset points",
+        color=style.GREY,
+        fontsize="small",
     )
-    ax.set_title("127 modes, two lanes; bars are 95% intervals", fontsize="medium")
+    ax.set(xscale="log", xlabel=f"seconds on one core to take 32 replicas to $T={_TIME}$")
+    ax.set(yscale="log", ylabel="bias of the slow-down", ylim=(3e-5, 0.03))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+    title = "127 modes, two lanes; each point is one length of step; bars are 95% intervals"
+    ax.set_title(title, fontsize="small")
     figure.legend(frameon=False, fontsize="small", loc="outside lower center", ncols=3)
     figure.savefig(OUT / "error_time.png", dpi=200)

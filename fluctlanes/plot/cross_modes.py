@@ -39,11 +39,7 @@ def correlations(result: xr.Dataset, ax: Axes | None = None, *, lane: int | None
     remedy = "Run the particles, validate or the moments with correlations=True."
     result = inputs.require_one(result, ["mode_correlation", "partner"], ["k", "shift"], remedy)
     run = inputs.pick(result, lane=lane).isel(time=-1, missing_dims="ignore")
-    runs = {
-        method: part
-        for method, part in selection.levels(run).items()
-        if inputs.holds(part, "mode_correlation")
-    } or selection.levels(run)
+    runs = runs_with_them(run) or selection.levels(run)
     method = "particles" if "particles" in runs else next(iter(runs))
     ax = style.axes(ax, (5.4, 4.5))
     image = draw_matrix(ax, runs[method], method)
@@ -51,6 +47,12 @@ def correlations(result: xr.Dataset, ax: Axes | None = None, *, lane: int | None
     ax.figure.colorbar(image, ax=ax, label=text, ticks=TICKS, format="{x:g}")
     labels.title(ax, result)
     return ax
+
+
+def runs_with_them(result: xr.Dataset) -> dict[str, xr.Dataset]:
+    """The methods that have cross-mode correlations."""
+    runs = selection.levels(result)
+    return {method: run for method, run in runs.items() if inputs.holds(run, "mode_correlation")}
 
 
 def draw_matrix(ax: Axes, run: xr.Dataset, method: str) -> AxesImage:

@@ -135,10 +135,7 @@ def _of_model(result: xr.Dataset) -> Iterator[Panel]:
     if holds(result, "spectrum", "k"):
         yield _spectra
     if holds(result, "mode_correlation", "k shift") and "partner" in result.coords:
-        methods = [
-            m for m, run in selection.levels(result).items() if holds(run, "mode_correlation")
-        ]
-        if "correlated_moments" in methods and "particles" in methods:
+        if {"correlated_moments", "particles"} <= set(cross_modes.runs_with_them(result)):
             yield _closure_correlations
         yield cross_modes.correlations
     for name, dims, panel in _PANELS:

@@ -81,7 +81,7 @@ def _against_vehicles(ax: Axes, result: xr.Dataset) -> None:
     style.colour_key(ax, [labels.place(result.sel(rate=rate), "rate") for rate in result.rate])
     overlay.method_key(ax, ["correlated_moments", "particles"])
     ax.set(xscale="log", xlabel="vehicles $N$")
-    ax.set(yscale="log", ylabel=r"largest |correlation| with $0 < |k|, |l| < n$", ylim=(0.01, 1.3))
+    ax.set(yscale="log", ylabel="largest |correlation|", ylim=(0.01, 1.3))
     for axis, ticks in ((ax.xaxis, counts), (ax.yaxis, cross_modes.TICKS[1:])):
         axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
         axis.set_minor_locator(NullLocator())
@@ -89,8 +89,10 @@ def _against_vehicles(ax: Axes, result: xr.Dataset) -> None:
 
 
 def _paint(result: xr.Dataset, figure: Figure) -> None:
-    figure.set_size_inches(12, 4)
-    left, middle, right = figure.subplots(1, 3, width_ratios=(1, 1, 1.35))
+    figure.set_size_inches(12.4, 3.7)
+    left, middle, right = figure.subplots(
+        1, 3, width_ratios=(1, 1, 1.35), gridspec_kw={"wspace": 0.06}
+    )
     point = result.sel(_MATRICES).isel(repeat=0)
     where = ", ".join(labels.place(point, name) for name in _MATRICES)
     runs = {"correlated_moments": _closure(point), "particles": point}
@@ -100,12 +102,12 @@ def _paint(result: xr.Dataset, figure: Figure) -> None:
     text = r"|correlation| of $\xi_k$ and $\xi_l$"
     figure.colorbar(image, ax=middle, label=text, ticks=cross_modes.TICKS, format="{x:g}")
     _against_vehicles(right, result)
-    style.panel_title(right, 2, "the largest, of waves longer than a spacing")
+    style.panel_title(right, 2, "waves longer than a spacing, $|k|, |l| < n$")
     labels.figure_title(figure, result, "$n = N/L$; bars are 95% intervals")
 
 
 RECIPES = {
-    # The correlations have no control variate. These durations give them errors of about 0.003.
+    # The correlations have no control variate. These durations give them errors of 0.002 to 0.014.
     "correlations": Recipe(
         fl.particles.simulate,
         Model(lanes=2, beta=6, m=1),
