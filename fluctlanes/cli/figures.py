@@ -12,12 +12,13 @@ from .solvers import Flags
 
 _PAPER = ("traces", "velocity", "fundamental", "lanes")
 _ALL = (*_PAPER, "spectra", "validity", "rings", "correlations", "roads")
+_FORMATS = ("png", "pdf", "svg")
 _WISHES = {
     "only": Option(
         words, "A,B", f"Any of {', '.join(_ALL)}; or paper, for the first four. Default all."
     ),
     "out": Option(word, "DIR", "The folder for the pictures and their data. Default figures."),
-    "format": Option(words, "A,B", "png (default), pdf, or png,pdf."),
+    "format": Option(words, "A,B", "Any of png (default), pdf and svg."),
     "seed": Option(number, "N", "Seed. Default 1."),
     "force": OUTPUT["force"],
 }
@@ -37,7 +38,7 @@ def figures(wishes: Flags, running: Flags) -> None:
 
     asked = [checks.choice("a name in only", n, (*_ALL, "paper")) for n in wishes.get("only", _ALL)]
     names = [name for name in _ALL if name in asked or ("paper" in asked and name in _PAPER)]
-    formats = [checks.choice("format", f, ("png", "pdf")) for f in wishes.get("format", ["png"])]
+    formats = [checks.choice("format", f, _FORMATS) for f in wishes.get("format", ["png"])]
     folder = checks.as_path(wishes.get("out", "figures"))
     seed = seeds.resolve(wishes.get("seed", 1))
 

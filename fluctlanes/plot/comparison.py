@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..reports.answer import tolerance_of
 from ..results import reading, selection
 from . import inputs, labels, overlay, style
 
@@ -62,7 +63,7 @@ def slowdowns(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     if truth:
         ax.axvline(truth, color=style.METHODS["particles"].colour, lw=0.8, zorder=1)
     if truth and reading.solver_of(result) == "validate":
-        _tolerance_band(ax, truth, overlay.tolerance(result))
+        _tolerance_band(ax, truth, tolerance_of(result))
 
     ax.set_yticks(range(len(rows)), [_row_label(method) for method in rows])
     ax.set_ylim(len(rows) - 0.5, -0.9)
@@ -187,23 +188,7 @@ def without_variants(result: xr.Dataset) -> xr.Dataset:
 
 
 def headline(result: xr.Dataset) -> str:
-    """A validation's answer, in a sentence."""
-    error = 100 * float(result.lna_error)
-    stderr = 100 * float(result.get("lna_error_stderr", np.nan))
-    if not np.isfinite(error):
-        return "The linear theory has no relative error here"
-    digits = 2 if stderr < 0.05 else 1  # so that the standard error does not round to 0
-    size = f"{abs(error):.{digits}f}%"
-    if np.isfinite(stderr):
-        size += f" ± {stderr:.{digits}f}%"
-    direction = "too low" if error < 0 else "too high"
-    if _slowdown_rows(result, "fluctuation_slowdown").get("particles", (0, 0))[0] < 0:
-        direction = "off"  # fluctuations speed this road up, so the error's sign is reversed
-    finding = f"The linear theory is {size} {direction}"
-    if "verdict" not in result:
-        return finding
-    verdict = result.verdict.item()
-    tolerance = f"the {100 * overlay.tolerance(result):g}% tolerance"
-    if verdict == "undecided":
-        return f"{finding}: too near {tolerance} to decide"
-    return f"{finding}: {verdict} {tolerance}"
+    """A validation's answer, in the words of its report."""
+    from ..validation import words  # which loads both simulators
+
+    return words.answer(result, tolerance_of(result)).replace("+/-", "±").removesuffix(".")

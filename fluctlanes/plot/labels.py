@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -45,7 +46,8 @@ _SYMBOLS |= {
 }
 _SPELT_OUT = ("m", "alpha", "beta", "beta0")  # names that only spell their symbols
 _TITLE_CHARACTERS = 62  # of one line
-_CHARACTERS_AN_INCH = 12
+_CHARACTERS_AN_INCH = 12  # of a title above several panels
+_BOLD_WIDTH = 1.35  # how much wider a headline's characters are
 _LONGEST_KERNEL = 30  # characters; a longer expression is called "custom"
 _LONGEST_LIST = 40  # characters of states' names
 
@@ -161,7 +163,7 @@ def figure_title(figure: Figure, result: xr.Dataset, remark: str = "", headline:
     characters = round(_CHARACTERS_AN_INCH * figure.get_figwidth())
     text = wrapped(describe(result, remark), characters)
     if headline:
-        figure.suptitle(headline, fontweight="bold")
+        figure.suptitle(textwrap.fill(headline, round(characters / _BOLD_WIDTH)), fontweight="bold")
         figure.supxlabel(text, fontsize="small")
     else:
         figure.suptitle(text, fontsize="medium")

@@ -167,8 +167,3 @@ def simulator(result: xr.Dataset) -> str:
     """The label of the one method that made this result, or was selected from it."""
     method = next(iter(selection.levels(result)))
     return style.METHODS[method].label if method in style.METHODS else "simulation"
-
-
-def tolerance(result: xr.Dataset) -> float:
-    """That of a validation. A sweep records only the options that it was given."""
-    return reading.options_at(result).get("tolerance", results.DEFAULT_TOLERANCE)

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from ..model import is_parameter
+from ..reports.answer import tolerance_of
 from ..results import reading, selection
 from . import inputs, labels, overlay, style
 
@@ -123,7 +124,7 @@ def _refined_errors(ax: Axes, curve: xr.Dataset, x: np.ndarray, index: int, join
 def error_axis(ax: Axes, result: xr.Dataset) -> None:
     """In per cent, over the band in which the theory counts as holding."""
     if "tolerance" not in reading.axes(result):
-        tolerance = overlay.tolerance(result)
+        tolerance = tolerance_of(result)
         label = f"±{100 * tolerance:g}% tolerance"
         ax.axhspan(-tolerance, tolerance, label=label, **style.TOLERANCE)
     ax.axhline(0, **style.ZERO)

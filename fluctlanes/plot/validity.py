@@ -41,8 +41,9 @@ def scaled_rate(model: Model) -> float:
 def validity_map(result: xr.Dataset, ax: Axes | None = None, *, refined: bool = False) -> Axes:
     """A theory's relative error in the slow-down, over two parameters.
 
-    Each point of the sweep is a cell, which shows its error in per cent. The theory is too high
-    where the map is blue, and too low where it is orange. A grey cell has no error to show.
+    Each point of the sweep is a cell, which shows its error in per cent. The theory's slow-down
+    is too large where the map is blue, and too small where it is orange. A grey cell has no error
+    to show.
 
     Parameters
     ----------

@@ -184,10 +184,10 @@ def figures(folder, flags, code=0):
 def test_the_command_keeps_data_beside_pictures_and_reuses_it(tmp_path):
     assert "Running traces" in figures(tmp_path, "--only traces")
     before = (tmp_path / "traces.nc").read_bytes()
-    assert "Running" not in figures(tmp_path, "--only traces --format pdf")
+    assert "Running" not in figures(tmp_path, "--only traces --format pdf,svg")
     assert "--force" in figures(tmp_path, "--only fundamental,traces --seed 2", 2)
     assert "Did you mean 'lanes'" in figures(tmp_path, "--only lane", 2)
-    assert sorted(path.suffix for path in tmp_path.iterdir()) == [".nc", ".pdf", ".png"]
+    assert sorted(path.suffix for path in tmp_path.iterdir()) == [".nc", ".pdf", ".png", ".svg"]
     assert (tmp_path / "traces.nc").read_bytes() == before
 
 
@@ -209,7 +209,34 @@ def test_the_papers_recipes_on_a_small_grid(name, tmp_path, monkeypatch):
     assert options(result)["grid"] == grid
     for rate, duration in durations.items():
         point = result.sel(rate=rate).isel(vehicles=1, missing_dims="ignore")
-        assert f"duration {duration};" in " ".join(fl.report(point).split())
+        assert f"duration {duration};" in " ".join(fl.report(point, details=True).split())
+
+
+@unwarned
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "grid", "options"),
+    [
+        ("spectra", {"rate": [1, 6]}, {"precision": 0.05}),
+        ("validity", {"vehicles": [50, 100], "rate": [1, 10]}, {"precision": 0.05}),
+        ("rings", {"vehicles": [20, 40], "rate": [1, 10]}, {"precision": 0.05}),
+        ("correlations", {"rate": [1, 10], "vehicles": [20, 40]}, {"duration": 50}),
+        (
+            "roads",
+            {"m": [1, 4], "change_time": [0, 0.1, 0.2], "incentive": [0, 10]},
+            {"precision": 0.1},
+        ),
+    ],
+)
+def test_the_other_recipes_on_a_small_grid(name, grid, options, tmp_path, monkeypatch):
+    recipe = recipes.RECIPES[name]
+    small = recipe._replace(grid=grid, options=recipe.options | options)
+    monkeypatch.setitem(recipes.RECIPES, name, small)
+    said = figures(tmp_path, f"--only {name}")
+    result = fl.load(tmp_path / f"{name}.nc")
+    assert {axis: result[axis].values.tolist() for axis in grid} == grid
+    assert (tmp_path / f"{name}.png").exists() and "Trust the particles" not in said
+    assert ("Trust the particles" in result.attrs["warnings"]) == (name == "roads")
 
 
 def test_a_point_of_a_sweep_is_drawn_like_a_single_result(validated):

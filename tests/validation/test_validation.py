@@ -145,7 +145,7 @@ def test_the_figure_shows_the_data(default):
     (band,) = left.patches
     corners = band.get_patch_transform().transform(band.get_path().vertices)[:, 0]
     np.testing.assert_allclose([corners.min(), corners.max()], [0.95 * truth, 1.05 * truth])
-    assert left.figure.get_suptitle().endswith("too high: outside the 5% tolerance")
+    assert left.figure.get_suptitle().endswith("too high here: outside the 5% tolerance")
     drawn = {line.get_label(): line.get_ydata() for line in right.lines}
     np.testing.assert_allclose(drawn["particles"], default.spectrum.loc["particles", 0])
     assert list(drawn) == ["linear theory", "nonlinear SDE", "particles"]
