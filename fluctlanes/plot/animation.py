@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 import numpy as np
 import xarray as xr
 from matplotlib.animation import FuncAnimation
@@ -22,7 +23,7 @@ from . import frames, inputs, labels, style
 #: Draws the frame at one of the saved times.
 Update = Callable[[float], None]
 
-#: More than these would take minutes to draw, and pass a notebook's limit of 20 MB.
+#: Each takes about a tenth of a second to draw, and up to 0.1 MB in a notebook.
 _MOST_FRAMES = 250
 _FRAME_MILLISECONDS = 50
 #: The ring's outer edge has radius 1. The road takes at most half of that, however many its lanes.
@@ -35,7 +36,8 @@ class _Animation(FuncAnimation):
     """It plays in a notebook, and saves a GIF, with no program but Python."""
 
     def _repr_html_(self) -> str:
-        return self.to_jshtml(default_mode="loop")
+        with matplotlib.rc_context({"animation.embed_limit": math.inf}):  # or it may drop frames
+            return self.to_jshtml(default_mode="loop")
 
     def save(self, filename: Any, writer: Any = None, *args: Any, **options: Any) -> None:
         if writer is None and Path(filename).suffix.lower() == ".gif":

@@ -16,7 +16,7 @@ SPECTRA_TITLE = "the size of each wave of density"
 
 _ROUNDING = 12  # decimals; beyond them a slow-down is rounding, which would fill the axes
 _HEADROOM = 1.2  # the top of the spectra's axis, as a multiple of their greatest value
-_GLOSSES = {"particles": "every vehicle", "nonlinear_sde": "a smooth density"}
+_GLOSSES = {"particles": "simulated vehicles", "nonlinear_sde": "a smooth density"}
 #: The first two solve the linear theory's own equations. The last has no slow-down.
 _VARIANTS_OF_THE_THEORY = ("moments", "linear_sde", "correlated_moments")
 
@@ -67,7 +67,7 @@ def slowdowns(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
     ax.set_yticks(range(len(rows)), [_row_label(method) for method in rows])
     ax.set_ylim(len(rows) - 0.5, -0.9)
-    ax.margins(x=0.3)
+    ax.margins(x=0.38)
     ax.locator_params("x", nbins=5)
     if not any(value for value, _ in rows.values()):
         ax.set_xlim(-0.01, 0.01)

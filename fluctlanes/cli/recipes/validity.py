@@ -24,13 +24,12 @@ _ERRORS = {"theory": "lna_error", "refined": "refined_error"}
 
 def _spectra(result: xr.Dataset, figure: Figure) -> None:
     figure.set_size_inches(9.6, 3.8)
-    panels = figure.subplots(1, result.sizes["rate"], squeeze=False)[0]
+    panels = figure.subplots(1, result.sizes["rate"], sharey=True, squeeze=False)[0]
     for index, ax in enumerate(panels):
         point = result.isel(rate=index)
         fl.plot.spectra(point, ax).legend().remove()
         style.panel_title(ax, index, labels.place(point, "rate"))
-        if index:
-            ax.set_ylabel("")
+        ax.label_outer()
     entries = panels[0].get_legend_handles_labels()
     figure.legend(*entries, loc="outside lower center", ncols=5, frameon=False, fontsize="small")
     labels.figure_title(figure, result, "bands are 95% intervals")
