@@ -130,19 +130,12 @@ def _draw(costs: dict[Any, float], biases: Biases) -> None:
         label = ", ".join(name)
         style.points(ax, cost * _TIME / dt, size, error, index, label, ls="-", lw=1, mfc=None)
     ax.axhline(_ALLOWED, **style.GUIDE)
-    ax.annotate(
-        f"{_ALLOWED:.1%}: the bias at which\nthe solvers are compared",
-        (0, _ALLOWED),
-        (5, 4),
-        xycoords=ax.get_yaxis_transform(),
-        textcoords="offset points",
-        color=style.GREY,
-        fontsize="small",
-    )
+    explanation = f"dashed: a bias of {_ALLOWED:.1%}, at which the solvers' times are compared"
+    ax.text(0.5, 0.96, explanation, transform=ax.transAxes, ha="center", va="top", color=style.GREY)
     ax.set(xscale="log", xlabel=f"seconds on one core to take 32 replicas to $T={_TIME}$")
     ax.set(yscale="log", ylabel="bias of the slow-down", ylim=(3e-5, 0.03))
     ax.xaxis.set_major_formatter("{x:g}")
-    ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+    ax.yaxis.set_major_formatter(style.per_cent)
     title = "127 modes, two lanes; each point is one length of step; bars are 95% intervals"
     ax.set_title(title, fontsize="small")
     figure.legend(frameon=False, fontsize="small", loc="outside lower center", ncols=3)

@@ -91,6 +91,11 @@ def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
 
 
+def per_cent(share: float, _position: object = None) -> str:
+    """A tick's label."""
+    return f"{round(100 * share, 9):zg}%".replace("-", "−")
+
+
 def marker(index: int) -> str:
     return MARKERS[index % len(MARKERS)]
 

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
 
 from ..model import is_parameter
 from ..reports.answer import tolerance_of
@@ -128,7 +127,7 @@ def error_axis(ax: Axes, result: xr.Dataset) -> None:
         label = f"±{100 * tolerance:g}% tolerance"
         ax.axhspan(-tolerance, tolerance, label=label, **style.TOLERANCE)
     ax.axhline(0, **style.ZERO)
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.yaxis.set_major_formatter(style.per_cent)
 
 
 def _typical(result: xr.Dataset, name: str, shown: list[str]) -> dict[str, int]:

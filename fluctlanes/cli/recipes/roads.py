@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullLocator, PercentFormatter
+from matplotlib.ticker import LogLocator, NullLocator
 
 import fluctlanes as fl
 
@@ -67,7 +67,7 @@ def _informed(ax: Axes, result: xr.Dataset) -> None:
     ax.plot(incentives, line / line[0], color=style.BLACK, lw=1.1, label="theory, for either $m$")
     ax.set(xlabel=_LABELS["incentive"], ylabel="slow-down ÷ that with blind changes")
     ax.set_ylim(0, 1.05)
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.yaxis.set_major_formatter(style.per_cent)
     style.legend(ax)
 
 

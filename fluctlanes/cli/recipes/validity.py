@@ -93,6 +93,7 @@ RECIPES = {
         },
         {"methods": [], "precision": 0.002, "modes": 1},
         _maps,
+        expected=("refined",),
     ),
     "rings": Recipe(
         fl.validate,
@@ -100,5 +101,6 @@ RECIPES = {
         {"vehicles": [100, 400, 1600], "rate": [0.005, 0.02, 0.06, 0.2, 0.6, 2]},
         {"methods": [], "precision": 0.01, "modes": 1},
         _rings,
+        expected=("refined",),
     ),
 }
