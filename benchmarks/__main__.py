@@ -15,7 +15,16 @@ from fluctlanes.ensemble.cores import cores
 from . import OUT
 
 # The peers come last: JAX starts threads that stay.
-_PARTS = ("precision", "correlations", "particles", "spde", "cores", "startup", "peers")
+_PARTS = (
+    "precision",
+    "motorways",
+    "correlations",
+    "particles",
+    "spde",
+    "cores",
+    "startup",
+    "peers",
+)
 _PACKAGES = ("numpy", "numba", "pyfftw", "jax", "diffrax", "py-pde", "sdeint")
 
 

@@ -41,3 +41,24 @@ def rows() -> Iterator[Row]:
                 "the same run without them",
                 f"{', '.join(ratios)} the time",
             )
+        yield _cross_modes()
+
+
+def _cross_modes() -> Row:
+    ratios = []
+    for size in (20, 100, 400):
+        run = partial(
+            fl.particles.simulate,
+            fl.Model(size),
+            duration=4e4 / size,
+            seed=1,
+            workers=1,
+            progress=False,
+        )
+        times = best({"with": partial(run, correlations=True), "without": run}, 2)
+        ratios.append(f"{times['with'] / times['without']:.2f}×")
+    return Row(
+        "Particles with `correlations=True`, at N = 20, 100, 400",
+        "the same run without it",
+        f"{', '.join(ratios)} the time",
+    )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import tracemalloc
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,7 @@ def rows() -> Iterator[Row]:
         yield from _gaussian()
         yield from _sizes()
         yield from _roads()
+        yield _declared_road()
         yield _spectrum()
 
 
@@ -131,6 +133,23 @@ def _roads() -> Iterator[Row]:
             "the paper's road",
             f"{', '.join(f'{ratio:.1f}×' for ratio in costs / plain)} the time",
         )
+
+
+def _declared_road() -> Row:
+    """Both roads have five states, and informed moves."""
+    road = fl.Road.load(Path(__file__).parents[1] / "examples/roads/motorway.toml")
+    built_in = [_scaled(size, speed_step=0.2, incentive=2).replace(lanes=5) for size in _SIZES[:3]]
+    declared = [
+        fl.Model(model.vehicles, beta=model.beta, rate=model.rate, incentive=2, road=road)
+        for model in built_in
+    ]
+    ours, theirs = np.reshape(_step_costs(declared + built_in, 2e7), (2, -1))
+    return Row(
+        "A vehicle-step on `motorway.toml`, with five states and `incentive=2`, at N = 10³, 10⁴, "
+        f"10⁵: {', '.join(map(duration, ours))}",
+        "five built-in lanes with `speed_step=0.2`, `incentive=2`",
+        f"{', '.join(f'{ratio:.1f}×' for ratio in ours / theirs)} the time",
+    )
 
 
 def _spectrum() -> Row:

@@ -18,6 +18,14 @@ hypothesis.settings.register_profile(
 hypothesis.settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def no_word_of_compiling(monkeypatch):
+    """Which test is the first to need a loop is a matter of chance."""
+    from fluctlanes.ensemble import compiling
+
+    monkeypatch.setattr(compiling, "_announce", lambda: None)
+
+
 @pytest.fixture
 def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

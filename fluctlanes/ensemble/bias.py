@@ -15,6 +15,7 @@ from .. import linear
 from ..model import Model
 from ..model import road as roads
 from ..model.kernels import shape_of
+from .continuation import LINEAR_THEORY, Start
 
 #: From a step, and the factor by which the control variate cut the error, to the bound on the bias.
 StepBias = Callable[[float, float], float]
@@ -36,8 +37,10 @@ _SDE_FULL_MIXING = 0.03
 _SDE_ASTRIDE = 0.04
 # What the total density's long waves reach through nonlinear terms, in units of the spectrum of
 # vehicles placed at random, was at most 0.3/(1 + 2y)/√m. Here y is the ratio of mixing to damping,
-# from 0.003 to 30, and m was from 0.5 to 4, on two and four lanes.
-_LONG_WAVE_SPECTRUM = 0.3
+# from 0.003 to 30, and m was from 0.5 to 4, on two and four lanes. That is its value at the very
+# longest waves. The bias on 1,000 vehicles was half of what it would give, so two thirds of it is
+# used.
+_LONG_WAVE_SPECTRUM = 0.2
 
 
 def splitting(model: Model, dt: float) -> float:
@@ -108,7 +111,7 @@ def of_lanes_start(memory: float, burn_in: float, duration: float) -> float:
     return float(_mean_left(2 / memory, burn_in, duration))
 
 
-def of_long_waves_start(model: Model, smooth: bool, burn_in: float, duration: float) -> float:
+def of_long_waves_start(model: Model, start: Start, burn_in: float, duration: float) -> float:
     """The bias, as a velocity, while the total density's long waves build up or die down.
 
     Each wave k adds K_0 σ/NL to the slow-down, where σ is its spectrum in units of that of vehicles
@@ -122,18 +125,20 @@ def of_long_waves_start(model: Model, smooth: bool, burn_in: float, duration: fl
     last = min(1 / model.alpha, math.sqrt(20 * longest / (burn_in + duration / 100)), 1e5)
     k = np.arange(1, last + 2)
     waves_left = 2 * _mean_left(2 * k**2 / longest, burn_in, duration).sum()  # k and −k
-    spectrum = _long_wave_spectrum(model) if smooth else 1.0
+    spectrum = _spectrum_to_go(model, start)
     return float(model.beta / (2 * np.pi * model.vehicles * model.lanes) * spectrum * waves_left)
 
 
-def _long_wave_spectrum(model: Model) -> float:
-    """σ in the stationary state: the linear theory's, and what nonlinear terms add."""
+def _spectrum_to_go(model: Model, start: Start) -> float:
+    """How far σ is from its stationary value: the linear theory's, and what nonlinear terms add."""
     road = roads.of(model)
+    if not (start.smooth or start.kind == LINEAR_THEORY):
+        return 1.0
     if not road.mixes:
         return 0.0
     mixing_over_damping = 1 / (linear.mixing_time(model) * linear.fastest_damping(model))
     spectrum = _LONG_WAVE_SPECTRUM / (1 + 2 * mixing_over_damping) / math.sqrt(max(model.m, 1))
-    if not road.plain and linear.has_theory(model):  # each class has its own total
+    if start.smooth and not road.plain and linear.has_theory(model):  # each class has its own total
         covariance = linear.covariance(model, 1)[0].real
         spectrum += 4 * np.pi**2 * np.trace(road.conserved @ covariance @ road.conserved.T)
     return min(spectrum, 1.0)

@@ -21,6 +21,8 @@ from ..results import reading, selection, units
 from . import seeds, start_arrays, timing
 
 SMOOTH = ("equispaced", "uniform")
+#: The kind of a start that is a sample of the linear theory's stationary state.
+LINEAR_THEORY = "linear theory"
 #: After so many mixing times, the lanes remember their start to under 1%.
 MIXED = 5
 _GIVEN = ("result", "arrays", "density")

@@ -54,7 +54,7 @@ def result(
             notes += sizing.step_notes(schedule.dt, expectations.step_bias, noise)
         if not start.settled:
             run = schedule._replace(duration=float(measured.mean()))
-            notes += sizing.start_notes(model, run, noise, start.smooth, expectations.long_waves)
+            notes += sizing.start_notes(model, run, noise, start, expectations.long_waves)
     notes += summary.notes
     dataset = results.dataset(
         solver, model, options, summary.variables, summary.coords, notes, complete

@@ -28,14 +28,18 @@ def _is_known(option: str) -> bool:
     return hasattr(CPUTargetOptions, option)
 
 
-def _attach_cache(dispatcher: Any, function: Callable[..., Any]) -> None:
-    """Without a folder to write in, or with another Numba, each process compiles for itself."""
-    if function.__closure__:  # no source file says what values it has captured
-        return
+def can_cache() -> bool:
+    """Whether compiled code can be kept for later runs."""
+    return _cache_for(can_cache) is not None
+
+
+def _cache_for(function: Callable[..., Any]) -> Any:
+    """None without a folder to write in, or with another Numba. Each process then compiles anew."""
     with contextlib.suppress(Exception):
         from . import cache
 
-        dispatcher._cache = cache.Cache(function)
+        return cache.Cache(function)
+    return None
 
 
 def _compiler(
@@ -57,7 +61,9 @@ def _compiler(
             return function
         compile_ = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath, **options)
         dispatcher: Any = compile_(function)
-        _attach_cache(dispatcher, function)
+        # No source file says what values a closure has captured.
+        if not function.__closure__ and (cache := _cache_for(function)):
+            dispatcher._cache = cache
         return dispatcher
 
     return decorate

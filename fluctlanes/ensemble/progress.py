@@ -1,4 +1,4 @@
-"""A progress bar for terminals and notebooks, shown only once the work proves long."""
+"""Tells the user how a run is going: by notes, and by a bar once the work proves long."""
 
 from __future__ import annotations
 
@@ -28,6 +28,19 @@ def bar(label: str, enabled: bool) -> Iterator[Report]:
                 show(fraction)
 
         yield report
+
+
+def note(text: str) -> None:
+    """Explain a wait. It goes to standard error, which a notebook would show as a fault."""
+    stream = sys.stdout if _in_notebook() else sys.stderr
+    if stream is not None:
+        print(text, file=stream, flush=True)
+
+
+def say(text: str) -> None:
+    """Tell a person who is watching, in a terminal or notebook. A log is spared it."""
+    if _in_notebook() or (sys.stderr is not None and sys.stderr.isatty()):
+        note(text)
 
 
 def _in_notebook() -> bool:

@@ -25,15 +25,15 @@ from .timing import Schedule
 NEGLIGIBLE = 1e-12  # a slow-down or a spectrum below this is rounding error
 
 # A bias of half a standard error leaves a 95% interval covering 92%, and these are upper bounds.
-_BIAS_ALLOWED = 0.5
+BIAS_ALLOWED = 0.5
 # A bound of two errors brings a warning. The margin allows for a pilot that misjudged the error.
-_BIAS_WARNED = 2.0
+BIAS_WARNED = 2.0
 # To remove a bias, a run may take five times as long, or five seconds of one core if that is more.
 # Beyond that the user should decide, and a warning says what it would take.
 _MOST_SLOWER = 5
 _ALWAYS_AFFORDABLE = 5 * cost.SECOND
-#: Mixing times in a pilot, over all its replicas. They give the error to about a fifth.
-PILOT_MIXING_TIMES = 96
+# Mixing times in a pilot, over all its replicas. They give the error to about a fifth.
+_PILOT_MIXING_TIMES = 96
 _PILOT_REPLICAS = 2
 _PILOT_STREAM = 7  # any key that no replica's stream has
 
@@ -82,7 +82,7 @@ def pilot(simulate: Callable[..., xr.Dataset], model: Model, dt: float | None, s
             model,
             dt=dt,
             burn_in=timing.SMOOTH_BURN_IN * memory,
-            duration=PILOT_MIXING_TIMES * memory / _PILOT_REPLICAS,
+            duration=_PILOT_MIXING_TIMES * memory / _PILOT_REPLICAS,
             replicas=_PILOT_REPLICAS,
             seed=seeds.derive(seed, _PILOT_STREAM),
         )
@@ -116,7 +116,7 @@ def fitted_schedule(model: Model, schedule: Schedule, noise: Noise, choices: Cho
     if not noise.error:
         return schedule
     while choices.step_bias:
-        if choices.step_bias(schedule.dt, noise.gain) <= _BIAS_ALLOWED * error(schedule):
+        if choices.step_bias(schedule.dt, noise.gain) <= BIAS_ALLOWED * error(schedule):
             break
         finer = choices.schedule_at(_shorter(schedule.dt))
         if total_cost(finer) > budget:
@@ -124,9 +124,9 @@ def fitted_schedule(model: Model, schedule: Schedule, noise: Noise, choices: Cho
         schedule = finer
 
     budget = max(_MOST_SLOWER * total_cost(schedule), _ALWAYS_AFFORDABLE)
-    allowed = _BIAS_ALLOWED * error(schedule) * noise.size
+    allowed = BIAS_ALLOWED * error(schedule) * noise.size
     while choices.start and not choices.start.settled:
-        if _long_waves(model, schedule, choices.start.smooth) <= allowed:
+        if _long_waves(model, schedule, choices.start) <= allowed:
             break
         later = _later(model, schedule)
         if total_cost(later) > budget:
@@ -144,16 +144,16 @@ def _later(model: Model, schedule: Schedule) -> Schedule:
     return schedule._replace(burn_in=timing.round_up(burn_in))
 
 
-def _long_waves(model: Model, schedule: Schedule, smooth: bool) -> float:
-    return bias.of_long_waves_start(model, smooth, schedule.burn_in, schedule.duration)
+def _long_waves(model: Model, schedule: Schedule, start: Start) -> float:
+    return bias.of_long_waves_start(model, start, schedule.burn_in, schedule.duration)
 
 
 def step_notes(dt: float, bound: bias.StepBias, noise: Noise) -> list[str]:
     """A warning, if the step of a finished run may bias it by more than its error bar."""
-    if not bound(dt, noise.gain) > _BIAS_WARNED * noise.error > 0:
+    if not bound(dt, noise.gain) > BIAS_WARNED * noise.error > 0:
         return []
     enough = dt
-    while bound(enough, noise.gain) > _BIAS_ALLOWED * noise.error:
+    while bound(enough, noise.gain) > BIAS_ALLOWED * noise.error:
         enough = _shorter(enough)
     return [
         Message(
@@ -168,7 +168,7 @@ def step_notes(dt: float, bound: bias.StepBias, noise: Noise) -> list[str]:
 
 
 def start_notes(
-    model: Model, schedule: Schedule, noise: Noise, smooth: bool, long_waves: bool
+    model: Model, schedule: Schedule, noise: Noise, start: Start, long_waves: bool = True
 ) -> list[str]:
     """A warning, if a finished run may still remember its start by more than its error bar."""
     memory = timing.memory(model, schedule.dt)
@@ -177,12 +177,12 @@ def start_notes(
     of_lanes = 0.0  # the control variate cancels this part
     if noise.gain <= 1:
         of_lanes = bias.of_lanes_start(memory, schedule.burn_in, schedule.duration)
-    of_waves = _long_waves(model, schedule, smooth) / noise.size if long_waves else 0.0
-    if of_lanes <= noise.error and of_waves <= _BIAS_WARNED * noise.error:
+    of_waves = _long_waves(model, schedule, start) / noise.size if long_waves else 0.0
+    if of_lanes <= noise.error and of_waves <= BIAS_WARNED * noise.error:
         return []
     enough = schedule._replace(burn_in=timing.round_up(timing.SMOOTH_BURN_IN * memory))
     while (
-        long_waves and _long_waves(model, enough, smooth) > _BIAS_ALLOWED * noise.error * noise.size
+        long_waves and _long_waves(model, enough, start) > BIAS_ALLOWED * noise.error * noise.size
     ):
         enough = _later(model, enough)
     return [

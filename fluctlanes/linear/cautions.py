@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from ..messages import Message
@@ -12,13 +14,14 @@ from . import covariances, kernel, means
 _LARGE_SHIFT = 0.5  # of a state's share; the theory is then surely wrong, though it may be sooner
 
 
-def cautions(model: Model) -> list[str]:
+@functools.lru_cache(maxsize=16)
+def cautions(model: Model) -> tuple[str, ...]:
     """Warnings, for a road whose uniform flow is stable."""
     road = roads.of(model)
     if road.plain:
-        return []
+        return ()
     of_noise = [*_close_speeds(model), *_shifted_shares(model)] if road.mixes else []
-    return [*_queues(model), *of_noise]
+    return (*_queues(model), *of_noise)
 
 
 def _queues(model: Model) -> list[str]:
@@ -61,7 +64,7 @@ def _close_speeds(model: Model) -> list[str]:
         Message(
             "Two speeds of uniform flow differ by {gap:.2g|velocity}, less than the speeds' own "
             "scatter ({scatter:.2g|velocity}). The theory then leans on very short waves, and may "
-            "need a large m to hold. Check it against the particles, with validate.",
+            "need a large m to hold.",
             kind="close_speeds",
             gap=gaps[close].min(),
             scatter=scatter[close].max(),

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-_DIRECT = 10  # the largest size at which one linear system, of cost size⁶, beats doubling
+_DIRECT = 7  # the largest size at which one linear system, of cost size⁶, beats doubling
 _HELD = 2**21  # numbers in the linear systems solved at once
 _SUMMED_AT_ONCE = 256  # matrices, which then stay in the cache
 _SHORT_STEP = 1 / 16  # |A| h, at most

@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from .. import checks, results
-from ..ensemble import continuation, ending, seeds, sizing, threads
+from ..ensemble import compiling, continuation, ending, seeds, sizing, threads
 from ..model import Model, check_model
 from ..results import grids
 from . import defaults, start, step_size, summary
@@ -151,7 +151,8 @@ def simulate(
         )
         pilot_step = None if method == "exact" else plan.schedule.dt
         plan = defaults.plan(model, options, sizing.pilot(briefly, model, pilot_step, options.seed))
-    return _solve(plan, options, workers, progress)
+    with compiling.announced(progress):
+        return _solve(plan, options, workers, progress)
 
 
 def _solve(plan: Plan, options: defaults.Options, workers: int, progress: bool) -> xr.Dataset:

@@ -82,4 +82,27 @@ def lane_slowdown(model: Model) -> np.ndarray:
 
 
 def cautions(model: Model) -> list[str]:
-    return []
+    """A warning where it may be more than 3% off.
+
+    The borders enclose every such model among 380 random ones that were compared with the
+    particles. They only place the warning. docs/validity.md has the ranges and the errors.
+    """
+    if not (road.of(model).mixes and model.beta):
+        return []
+    y, ring, m = scaled_rates(model).min(), 2 * math.pi / model.alpha, model.m
+    if ring * math.sqrt(y) < 0.5:  # waves cross the whole ring between changes: the slow limit
+        return []
+    if m < 0.25:
+        finding = "has not been tested below m = 0.25, and may be far off"
+    elif y < 0.004 and (m < 1.4 or ring * math.sqrt(y) > 3):
+        finding = "can be over 10% too high at such slow rates on a long ring"
+    elif model.lanes > 2 and m < 1.4 and y < 0.6:
+        finding = "can be 3% to 15% too high with three or more lanes, at small m and slow rates"
+    elif model.lanes == 2 and ring > 50 and m < 4 and m * y < 0.35:
+        finding = (
+            "can be 3% to 6% too low on a long two-lane ring at slow rates, where the linear "
+            "theory may be nearer"
+        )
+    else:
+        return []
+    return [Message(f"The refined slow-down is an interpolation. It {finding}.", kind="refined")]

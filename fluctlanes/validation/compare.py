@@ -86,6 +86,13 @@ def _gap(a: np.ndarray, b: np.ndarray, particles: np.ndarray) -> tuple[np.ndarra
     return gap, np.abs(_share(spread, particles[0]))
 
 
+def slowdown_error(theory: xr.Dataset, particles: xr.Dataset) -> tuple[float, float]:
+    """`lna_error` and its standard error, from those two runs alone."""
+    measured = np.array([particles.fluctuation_slowdown, particles.fluctuation_slowdown_stderr])
+    error, stderr = _gap(np.array([theory.fluctuation_slowdown, 0.0]), measured, measured)
+    return float(error), float(stderr)
+
+
 def verdict(error: float, stderr: float, tolerance: float) -> str:
     if abs(error) + Z95 * stderr <= tolerance:
         return "within"

@@ -11,6 +11,7 @@ import xarray as xr
 
 from .. import checks, linear, messages, results, theory
 from ..ensemble import seeds, threads
+from ..ensemble.progress import say
 from ..errors import InputError
 from ..model import Model, check_model
 from ..results import grids
@@ -72,8 +73,8 @@ def validate(
     workers : int, optional
         Threads; the default is every core. The result does not depend on it.
     progress : bool
-        If the run is long, say how long on standard error, and show a bar in a terminal or
-        notebook.
+        If the run is long, say how long on standard error, and in a terminal or notebook
+        show a bar, and the verdict as soon as the particles have finished.
 
     Returns
     -------
@@ -133,7 +134,17 @@ def validate(
     measured = (
         request if request.lags is None else request._replace(lags=np.union1d(0, request.lags))
     )
-    runs, status, notes = solving.solve(model, compared, options | measured.options(), running)
+
+    def say_verdict(runs: dict[str, xr.Dataset]) -> None:
+        if running["progress"] and "theory" in runs and {"linear_sde", "nonlinear_sde"} & {*chosen}:
+            error, stderr = compare.slowdown_error(runs["theory"], runs["particles"])
+            split = words.has_uniform_part(runs["theory"])
+            verdict = words.verdict_sentence(error, stderr, tolerance, of_fluctuations=split)
+            say(f"{verdict} The SDEs go on, to find the causes.")
+
+    runs, status, notes = solving.solve(
+        model, compared, options | measured.options(), running, say_verdict
+    )
     unfinished = [method for method in chosen if status[method] == "interrupted"]
     if unfinished:
         notes.append(f"Interrupted: this result is incomplete for {', '.join(unfinished)}.")

@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 import contextlib
-import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import xarray as xr
 
 from .. import linear, messages, moments, particles, results, spde, theory
-from ..ensemble import seeds
+from ..ensemble import progress, seeds
 from ..errors import FluctlanesError, InputError
 from ..model import Model
-from . import forecast, sizing
+from . import forecast, head_start, precision
 
 METHODS = ("theory", "moments", "linear_sde", "nonlinear_sde", "particles", "correlated_moments")
 # What the verdict needs comes early, so that Ctrl-C keeps it, and too large a job is soon refused.
 _RUN_ORDER = ("theory", "moments", "particles", "correlated_moments", "linear_sde", "nonlinear_sde")
-# Kinds of warning that `results.dataset` gives once, for all methods
-_OF_THE_MODEL = ("backwards", "rounded_share")
+# Kinds of warning. `results.dataset` gives the first two itself. `precision` judges the length and
+# the start of a simulation, which a single one of its runs cannot.
+_NOT_PASSED_ON = ("backwards", "rounded_share", "too_short", "start_bias", "step_bias")
 
 
 class Solved(NamedTuple):
@@ -29,8 +29,17 @@ class Solved(NamedTuple):
     notes: list[str]
 
 
-def solve(model: Model, modes: int, options: dict[str, Any], running: dict[str, Any]) -> Solved:
-    """Long simulations wait until every pilot has run, so that their length can be said first."""
+def solve(
+    model: Model,
+    modes: int,
+    options: dict[str, Any],
+    running: dict[str, Any],
+    on_particles: Callable[[dict[str, xr.Dataset]], None],
+) -> Solved:
+    """Long simulations wait until every first run is over, so that their length can be said first.
+
+    `on_particles` is given the runs so far, as soon as the particles have finished.
+    """
     order = [name for name in _RUN_ORDER if name in options["methods"]]
     runs: dict[str, xr.Dataset] = {}
     status = dict.fromkeys(order, "interrupted")
@@ -38,16 +47,16 @@ def solve(model: Model, modes: int, options: dict[str, Any], running: dict[str, 
     waiting: dict[str, forecast.Waiting] = {}
 
     def keep(method: str, run: xr.Dataset, more: list[str]) -> None:
+        runs[method] = run
         own = [
-            note for note in results.notes_of(run) if messages.kind_of(note) not in _OF_THE_MODEL
+            note for note in results.notes_of(run) if messages.kind_of(note) not in _NOT_PASSED_ON
         ]
-        runs[method], notes[method] = (
-            run,
-            [messages.join(f"{method}:", note) for note in own + more],
-        )
+        notes[method] = own + more
         if not run.attrs["complete"]:
             raise KeyboardInterrupt
         status[method] = "ok"
+        if method == "particles":
+            on_particles(runs)
 
     @contextlib.contextmanager
     def guarded(method: str) -> Iterator[None]:
@@ -64,29 +73,48 @@ def solve(model: Model, modes: int, options: dict[str, Any], running: dict[str, 
                     "Use fewer vehicles, modes or lags, a higher rate, or a larger precision.",
                 ) from None
             status[method] = messages.join("failed:", error.message)
-            notes[method] = [messages.join(method, status[method])]
+            notes[method] = [status[method]]
 
-    with contextlib.suppress(KeyboardInterrupt):
+    side_by_side = running["workers"] > 1 and any(name.endswith("sde") for name in order)
+    sde_options = _given(options, "modes", "control")
+    with (
+        contextlib.suppress(KeyboardInterrupt),
+        head_start.for_sde(model, sde_options, side_by_side) as sde_is_compiled,
+    ):
         for method in order:
             with guarded(method):
                 if method == "theory" or method.endswith("moments"):
                     keep(method, _predict(method, model, modes, options), [])
                     continue
+                if method.endswith("sde"):
+                    sde_is_compiled()
                 job, begun = _simulation(method, model, modes, options, running), time.monotonic()
-                pilot = sizing.pilot(job)
+                first = precision.first_run(job)
                 took = time.monotonic() - begun
-                seconds = forecast.seconds(job, pilot, took) if running["progress"] else 0.0
+                seconds = forecast.seconds(job, first, took) if running["progress"] else 0.0
                 if seconds < forecast.BRIEF:
-                    keep(method, *sizing.finish(job, pilot))
+                    keep(method, *precision.finish(job, first))
                 else:
-                    waiting[method] = forecast.Waiting(job, pilot, seconds)
+                    waiting[method] = forecast.Waiting(job, first, seconds)
         if sum(each.seconds for each in waiting.values()) > 2 * forecast.BRIEF:
-            print(forecast.message(waiting), file=sys.stderr, flush=True)
-        for method, (job, pilot, _) in waiting.items():
+            progress.note(forecast.message(waiting))
+        for method, (job, first, _) in waiting.items():
             with guarded(method):
-                keep(method, *sizing.finish(job, pilot))
+                keep(method, *precision.finish(job, first))
     runs = {name: _padded(runs[name], modes) for name in order if name in runs}
-    return Solved(runs, status, [note for own in notes.values() for note in own])
+    return Solved(runs, status, _each_once(notes, status))
+
+
+def _each_once(notes: dict[str, list[str]], status: dict[str, str]) -> list[str]:
+    """Every warning, after the names of the methods that gave it."""
+    given_by: dict[str, list[str]] = {}
+    for method, own in notes.items():
+        for note in own:
+            given_by.setdefault(note, []).append(method)
+    return [
+        messages.join(", ".join(methods) + ("" if note in status.values() else ":"), note)
+        for note, methods in given_by.items()
+    ]
 
 
 def _padded(run: xr.Dataset, modes: int) -> xr.Dataset:
@@ -106,15 +134,19 @@ def _predict(method: str, model: Model, modes: int, options: dict[str, Any]) -> 
 
 def _simulation(
     method: str, model: Model, modes: int, options: dict[str, Any], running: dict[str, Any]
-) -> sizing.Simulation:
-    common = model, seeds.derive(options["seed"], METHODS.index(method)), options["precision"]
+) -> precision.Simulation:
     always = {"control": options["control"], **running}
     measures = _given(options, "check_step", "lags", "distances")
+    simulate: Callable[..., xr.Dataset] = spde.simulate
     if method == "particles":
-        always |= {"modes": modes, "replicas": 8}
+        simulate = particles.simulate
+        always["modes"] = modes
         measures |= _given(options, "speeds", "correlations")
-        return sizing.Simulation(particles.simulate, *common, always, measures, reference=True)
+    else:
+        always |= {"modes": options["modes"], "linear": method == "linear_sde"}
     if method == "linear_sde":
         linear.require_stable(model)  # growing modes have no stationary average to report
-    always |= {"modes": options["modes"], "replicas": 16, "linear": method == "linear_sde"}
-    return sizing.Simulation(spde.simulate, *common, always, measures)
+    seed = seeds.derive(options["seed"], METHODS.index(method))
+    return precision.Simulation(
+        method, simulate, model, seed, options["precision"], always, measures
+    )

@@ -81,7 +81,7 @@ def _has(result: xr.Dataset, *names: str) -> bool:
     )
 
 
-def _has_uniform_part(result: xr.Dataset) -> bool:
+def has_uniform_part(result: xr.Dataset) -> bool:
     return "uniform_slowdown" in result and bool(abs(result.uniform_slowdown).max() > NEGLIGIBLE)
 
 
@@ -89,7 +89,7 @@ def answer(result: xr.Dataset, tolerance: float) -> str:
     if not {"lna_error", "lna_error_stderr"} <= set(result):
         return ""
     error, stderr = float(result.lna_error), float(result.lna_error_stderr)
-    return verdict_sentence(error, stderr, tolerance, of_fluctuations=_has_uniform_part(result))
+    return verdict_sentence(error, stderr, tolerance, of_fluctuations=has_uniform_part(result))
 
 
 def causes(result: xr.Dataset) -> str:
@@ -247,5 +247,5 @@ def _steps(result: xr.Dataset) -> str:
         if abs(whole := float(run.slowdown - run.get("uniform_slowdown", 0))) > NEGLIGIBLE:
             share = float(run.step_error) / whole, abs(float(run.step_error_stderr) / whole)
             parts.append(f"{percent(*share)} for {method}")
-    judged = "the slow-down from fluctuations" if _has_uniform_part(result) else "the slow-down"
+    judged = "the slow-down from fluctuations" if has_uniform_part(result) else "the slow-down"
     return f"The time step biases {judged} by {' and '.join(parts)}." if parts else ""

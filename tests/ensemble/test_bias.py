@@ -6,6 +6,7 @@ from support import assert_agrees, label, options, unwarned
 
 import fluctlanes as fl
 from fluctlanes.ensemble import bias, sizing
+from fluctlanes.ensemble.continuation import Start
 
 particles, spde = fl.particles.simulate, fl.spde.simulate
 
@@ -84,7 +85,7 @@ def test_the_bound_on_the_long_waves_is_above_their_bias_and_near_it(rate):
     late = particles(model, burn_in=400, replicas=16, seed=2, **settings | {"duration": 700})
     found, bound = (
         float(late.slowdown - early.slowdown),
-        bias.of_long_waves_start(model, True, 10, 10),
+        bias.of_long_waves_start(model, Start("equispaced"), 10, 10),
     )
     error = float(np.hypot(early.slowdown_stderr, late.slowdown_stderr))
     print(f"bias {found:.2g} +/- {error:.1g}; bound {bound:.2g}")

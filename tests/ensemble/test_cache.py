@@ -174,3 +174,22 @@ def test_a_second_process_compiles_nothing():
         print(*{{event.data["dispatcher"] for _, event in compiled.buffer}})"""
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert not done.stdout.strip()
+
+
+@unwarned
+def test_a_new_road_compiles_nothing_once_one_like_it_has_run():
+    def run(states, moves):
+        model = fl.Model(60, m=2, road=fl.Road(states, moves))
+        for simulate in (fl.particles.simulate, fl.spde.simulate):
+            simulate(model, duration=2, replicas=2, seed=1)
+
+    def move(source, target):
+        return {"from": source, "to": target, "rate": 1, "incentive": 1}
+
+    states = {"a": {"lanes": [0]}, "b": {"lanes": [1], "free_speed": 1.2}}
+    moves = [move("a", "b"), move("b", "a")]
+    run(states, moves)
+    states |= {"c": {"lanes": [2]}, "lorry": {"lanes": [0], "size": 2, "share": 0.2}}
+    with numba.core.event.install_recorder("numba:compile") as compiled:
+        run(states, [*moves, move("b", "c"), move("c", "a")])
+    assert not {event.data["dispatcher"] for _, event in compiled.buffer}

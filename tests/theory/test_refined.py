@@ -67,3 +67,29 @@ def test_validate_gives_its_error_and_judges_the_linear_theory():
     found = 1 + result.refined_error, result.refined_error_stderr
     assert_agrees(*found, 0.0645344 / 0.065448, 0.0004, slack=0.002, power=0.012)
     assert result.verdict == "outside"
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("model", "words", "error"),
+    [
+        (fl.Model(400), "too low on a long two-lane ring", -0.039),
+        (fl.Model(120, 3, beta=3, m=0.42, rate=0.044), "too high with three or more", 0.05),
+    ],
+)
+def test_it_warns_where_it_is_over_3_per_cent_off(model, words, error):
+    with pytest.warns(fl.AccuracyWarning, match=words):
+        result = fl.validate(model, seed=1, methods=[], modes=1)
+    assert_agrees(1 + result.refined_error, result.refined_error_stderr, 1 + error, 0.003)
+
+
+def test_it_is_within_3_per_cent_wherever_it_gives_no_warning():
+    silent = 0
+    for row in rows("refined.csv"):
+        true, stderr = row.pop("slowdown"), row.pop("stderr")
+        result = predict(**row)
+        if "interpolation" not in result.attrs["warnings"]:
+            assert abs(result.refined_slowdown - true) < 0.03 * true + 2 * stderr, row
+            silent += 1
+    assert silent > 0.75 * len(rows("refined.csv"))
+    assert predict().attrs["warnings"] == "[]"

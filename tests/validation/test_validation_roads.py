@@ -82,7 +82,7 @@ def test_the_errors_of_rates_and_speeds_are_their_scatter():
 
 
 def test_a_long_run_is_announced_and_gives_the_same(monkeypatch, capsys):
-    settings = {"seed": 1, "precision": 0.004, "methods": ["linear_sde"], "control": False}
+    settings = {"seed": 1, "precision": 0.002, "methods": ["linear_sde"], "control": False}
     monkeypatch.setattr(forecast, "BRIEF", 1e9)
     quick = fl.validate(fl.Model(40), **settings)
     assert not capsys.readouterr().err
@@ -90,7 +90,7 @@ def test_a_long_run_is_announced_and_gives_the_same(monkeypatch, capsys):
     monkeypatch.setattr(forecast, "_MEASURABLE", 0)
     assert fl.validate(fl.Model(40), **settings).identical(quick)
     assert re.match(
-        r"This will take about \d+ \w+ more \(particles .*, linear_sde .*precision = 0\.012",
+        r"This will take about \d+ \w+ more \(particles .*, linear_sde .*precision = 0\.006",
         capsys.readouterr().err,
     )
 
