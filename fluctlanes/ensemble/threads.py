@@ -29,28 +29,41 @@ class SharedCores:
         self.pool = concurrent.futures.ThreadPoolExecutor(cores, "fluctlanes")
         self._cores, self._line = threading.Semaphore(cores), threading.Lock()
 
-    def __enter__(self) -> None:
-        """Take a core. Without the line, a thread would take back the one it just gave up."""
-        with self._line:
+    def _take_core(self) -> None:
+        with self._line:  # without it, a thread would take back the core that it just gave up
             self._cores.acquire()
 
-    def __exit__(self, *_: object) -> None:
+    @contextlib.contextmanager
+    def on_a_core(self) -> Iterator[None]:
+        self._take_core()
+        try:
+            yield
+        finally:
+            self._cores.release()
+
+    @contextlib.contextmanager
+    def off_its_core(self) -> Iterator[None]:
+        """For a thread that has a core, but will only wait for others."""
         self._cores.release()
+        try:
+            yield
+        finally:
+            self._take_core()
 
 
-_SHARE: contextvars.ContextVar[SharedCores | None] = contextvars.ContextVar("share", default=None)
-_POLL = 0.1  # seconds
+_SHARED: contextvars.ContextVar[SharedCores | None] = contextvars.ContextVar("shared", default=None)
+_POLL = 0.1  # seconds between updates of the progress bar
 
 
 @contextlib.contextmanager
-def sharing(share: SharedCores) -> Iterator[None]:
+def sharing(shared: SharedCores) -> Iterator[None]:
     """Call a solver in here to run it beside others, on no more cores than they have in all."""
-    token = _SHARE.set(share)
+    token = _SHARED.set(shared)
     try:
-        with share:
+        with shared.on_a_core():
             yield
     finally:
-        _SHARE.reset(token)
+        _SHARED.reset(token)
 
 
 def resolve_workers(workers: int | None) -> int:
@@ -63,20 +76,17 @@ def run(tasks: Sequence[Task], workers: int, progress: bool, label: str) -> bool
     The main thread only waits, so Ctrl-C never lands inside a task's turn, and the rotation
     leaves every replica about equally far.
     """
-    share = _SHARE.get()
-    if share is None:
+    shared = _SHARED.get()
+    if shared is None:
         own = SharedCores(workers)
         with own.pool:
             return _rotate(tasks, workers, progress, label, own)
-    share.__exit__()
-    try:
-        return _rotate(tasks, workers, progress, label, share)
-    finally:
-        share.__enter__()
+    with shared.off_its_core():
+        return _rotate(tasks, workers, progress, label, shared)
 
 
 def _rotate(
-    tasks: Sequence[Task], workers: int, progress: bool, label: str, share: SharedCores
+    tasks: Sequence[Task], workers: int, progress: bool, label: str, shared: SharedCores
 ) -> bool:
     queue = collections.deque(enumerate(tasks))
     fractions = [0.0] * len(tasks)
@@ -86,19 +96,20 @@ def _rotate(
     errors: list[BaseException] = []
 
     def turn() -> None:
+        """Advance the task that has waited longest, and put it at the back of the queue."""
         try:
             index, task = queue.popleft()
         except IndexError:
             return
         try:
-            with share:
-                if stop.is_set() or share.cancelled.is_set():
+            with shared.on_a_core():
+                if stop.is_set() or shared.cancelled.is_set():
                     return
                 fraction = next(task, None)
             fractions[index] = 1.0 if fraction is None else fraction
             if fraction is not None:
                 queue.append((index, task))
-            turns.append(share.pool.submit(turn))
+            turns.append(shared.pool.submit(turn))
         except BaseException as error:
             errors.append(error)
             stop.set()
@@ -117,11 +128,11 @@ def _rotate(
         with contextlib.suppress(KeyboardInterrupt), bar(label, progress) as report:
             with interrupts.held():
                 for _ in range(min(workers, len(tasks))):
-                    turns.append(share.pool.submit(turn))
+                    turns.append(shared.pool.submit(turn))
             wait(report)
-            finished = not share.cancelled.is_set()
+            finished = not shared.cancelled.is_set()
     finally:
-        stop.set()
+        stop.set()  # after Ctrl-C, the turns in hand still finish
         wait(lambda fraction: None)
     if errors:
         raise errors[0]

@@ -1,4 +1,4 @@
-"""The main job."""
+"""`validate`: checks its options, has each method solve the model, and compares the answers."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from ..ensemble.progress import say
 from ..errors import InputError
 from ..model import Model, check_model
 from ..results import grids
-from . import compare, solving, waves, words
+from . import compare, solving, stacking, waves, words
 from .solving import METHODS
 
 _COMPARED_MODES = 256
@@ -150,7 +150,7 @@ def validate(
         notes.append(f"Interrupted: this result is incomplete for {', '.join(unfinished)}.")
 
     asked = {name: _at_lags(run, request) for name, run in runs.items()}
-    variables = compare.stack(model, chosen, asked, compared, check_step, correlations)
+    variables = stacking.stack(model, chosen, asked, compared, check_step, correlations)
     variables |= compare.judge(variables, chosen, tolerance)
     if request.lags is not None and "theory" in runs:
         variables |= waves.measure(model, chosen, runs, compared)

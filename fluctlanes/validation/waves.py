@@ -1,61 +1,99 @@
-"""Decay rates and wave speeds, read off each method's time correlation in the same way."""
+"""Decay rates and wave speeds, read off each method's time correlation in the same way.
+
+A wave that decays at the rate γ and travels at the speed c has the time correlation
+
+    C_k(lag) = C_k(0) exp(−γ lag − ikc lag).
+
+So γ comes from the modulus at one lag, and c from the phase. Correlations are (lane, k, lag), and
+all that is read off them is (lane, k).
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from .. import linear
+from .. import linear, results
 from ..ensemble.sizing import NEGLIGIBLE
 from ..model import Model
 from ..results import Variables
 
 _LOST = 3  # standard errors that a correlation needs, to have a phase and a logarithm
+_TINY = 1e-300  # stands for 0 in a logarithm
+# The theory's phase is followed from this share of the first lag, through so many lags. Each is
+# then about 1.4 times the last, so the speed found at one misses no whole turn at the next.
+_SHORTEST_SHARE, _LAGS_FOLLOWED = 1e-4, 40
+
+
+class Waves(NamedTuple):
+    """The fields have the names of the result's variables."""
+
+    decay_rate: np.ndarray
+    decay_rate_stderr: np.ndarray
+    vehicle_wave_speed: np.ndarray
+    vehicle_wave_speed_stderr: np.ndarray
 
 
 def measure(
     model: Model, methods: Sequence[str], runs: Mapping[str, xr.Dataset], modes: int
 ) -> Variables:
-    """Each mode's mean rate and speed from lag 0 to `compared_lag`, and the theory's errors.
-
-    That lag is where the theory's correlation is nearest to 1/e: the wave has changed enough to
-    measure, and is not yet lost in the noise.
-    """
+    """Each mode's mean rate and speed from lag 0 to `compared_lag`, and the theory's errors."""
     theory = runs["theory"]
     lags, predicted = theory.lag.values, _correlation(theory, modes)
     if lags.size < 2 or predicted[..., 0].real.max() < NEGLIGIBLE:
         return {}
-    kept = np.abs(predicted[..., 1:]).sum(0) / np.abs(predicted[..., :1]).sum(0)
-    chosen = 1 + np.abs(np.log(np.maximum(-np.log(kept.clip(1e-300)), 1e-300))).argmin(-1)
-    # Short lags first, so that the theory's phase is not out by whole turns.
-    ladder = np.union1d(np.geomspace(1e-4 * lags[1], lags[chosen.max()], 40), lags[chosen])
-    fine = linear.time_correlation(model, modes, ladder)
-    speed = _speed(fine, ladder, lags[chosen], theory.lane_velocity.values[:, None])
+    compared = _compared_lags(predicted)
+    fine_lags = np.geomspace(_SHORTEST_SHARE * lags[1], lags[compared.max()], _LAGS_FOLLOWED)
+    fine_lags = np.union1d(fine_lags, lags[compared])
+    predicted_speed = _speed(
+        linear.time_correlation(model, modes, fine_lags),
+        fine_lags,
+        until=lags[compared],
+        guess=theory.lane_velocity.values[:, None],
+    )
 
-    tables = np.full((4, len(methods), model.lanes, modes + 1), np.nan)
-    for i, method in enumerate(methods):
+    by_method = dict.fromkeys(methods, Waves(*np.full((4, model.lanes, modes + 1), np.nan)))
+    for method in methods:
         if method in runs and "time_correlation_real" in runs[method]:
-            tables[:, i] = _fit(runs[method], modes, chosen, speed)
-    names = ("decay_rate", "decay_rate_stderr", "vehicle_wave_speed", "vehicle_wave_speed_stderr")
+            by_method[method] = _read_off(runs[method], modes, compared, predicted_speed)
     variables: Variables = {
-        n: (("method", "lane", "k"), t) for n, t in zip(names, tables, strict=True)
+        name: (("method", "lane", "k"), np.array(of_methods))
+        for name, *of_methods in zip(Waves._fields, *by_method.values(), strict=True)
     }
+    variables["compared_lag"] = ("k", lags[compared])
+    return variables | _errors(by_method["theory"], by_method["particles"])
 
+
+def _compared_lags(predicted: np.ndarray) -> np.ndarray:
+    """For each k, the index of the lag at which the theory's correlation is nearest to 1/e.
+
+    There the wave has changed enough to measure, and is not yet lost in the noise.
+    """
+    left = np.abs(predicted[..., 1:]).sum(0) / np.abs(predicted[..., :1]).sum(0)
+    decay_times = np.maximum(-np.log(np.maximum(left, _TINY)), _TINY)
+    return 1 + np.abs(np.log(decay_times)).argmin(-1)
+
+
+def _errors(theory: Waves, particles: Waves) -> Variables:
     # Lanes are correlated, so the mean of their errors is the safe error of their mean.
-    rate, _, speed, _ = tables[:, methods.index("theory")].mean(1)
-    seen, seen_error, seen_speed, speed_error = tables[:, methods.index("particles")].mean(1)
-    return variables | {
-        "compared_lag": ("k", lags[chosen]),
-        "decay_rate_error": ("k", rate / seen - 1),
-        "decay_rate_error_stderr": ("k", np.abs(rate) * seen_error / seen**2),
-        "wave_speed_error": ("k", speed - seen_speed),
-        "wave_speed_error_stderr": ("k", speed_error),
-    }
+    predicted = Waves(*(by_lane.mean(0) for by_lane in theory))
+    measured = Waves(*(by_lane.mean(0) for by_lane in particles))
+    return results.labelled(
+        "decay_rate_error",
+        predicted.decay_rate / measured.decay_rate - 1,
+        np.abs(predicted.decay_rate) * measured.decay_rate_stderr / measured.decay_rate**2,
+    ) | results.labelled(
+        "wave_speed_error",
+        predicted.vehicle_wave_speed - measured.vehicle_wave_speed,
+        measured.vehicle_wave_speed_stderr,
+    )
 
 
 def _correlation(run: xr.Dataset, modes: int, suffix: str = "") -> np.ndarray:
+    """As complex numbers. With the suffix "_stderr" it is their errors, which are 0 if exact."""
     real, imag = (run.get(f"time_correlation_{part}{suffix}") for part in ("real", "imag"))
     if real is None or imag is None:
         return np.zeros((run.sizes["lane"], modes + 1, run.sizes["lag"]))
@@ -66,32 +104,32 @@ def _correlation(run: xr.Dataset, modes: int, suffix: str = "") -> np.ndarray:
 def _speed(
     correlation: np.ndarray, lags: np.ndarray, until: np.ndarray, guess: np.ndarray
 ) -> np.ndarray:
-    """The phase's speed as (lane, k), corrected at each lag above 0 up to `until` of that k."""
+    """The speed of the phase, corrected at each lag in turn, up to `until` of that k.
+
+    A phase is known only up to whole turns. Taking short lags first keeps count of them.
+    """
     k = np.arange(correlation.shape[1])
-    speed = guess + 0.0 * k
+    speed = np.broadcast_to(guess, correlation.shape[:2])
     for lag, value in zip(lags, np.moveaxis(correlation, -1, 0), strict=True):
-        ahead = -np.angle(value * np.exp(1j * k * speed * lag))
-        speed = speed + np.where(lag <= until, ahead / (np.maximum(k, 1) * lag), 0.0)
+        phase_ahead = -np.angle(value * np.exp(1j * k * speed * lag))
+        speed = speed + np.where(lag <= until, phase_ahead / (np.maximum(k, 1) * lag), 0.0)
     return speed
 
 
-def _fit(run: xr.Dataset, modes: int, chosen: np.ndarray, guess: np.ndarray) -> np.ndarray:
-    """The decay rate, the speed and their errors; NaN where the correlation is lost in noise."""
-    k, lag = np.arange(modes + 1), run.lag.values[chosen]
+def _read_off(run: xr.Dataset, modes: int, compared: np.ndarray, guess: np.ndarray) -> Waves:
+    """All is NaN where the correlation is lost in noise. Mode 0 is real, and has no speed."""
+    k, lag = np.arange(modes + 1), run.lag.values[compared]
     correlation = _correlation(run, modes)
-    later, spread = np.abs(correlation[:, k, chosen]), _correlation(run, modes, "_stderr")
-    noise = np.abs(spread[:, k, chosen])
-    later = np.where(later > np.maximum(_LOST * noise, 1e-300), later, np.nan)
-    kept = later / correlation[..., 0].real
-    # For a Gaussian mode, the part of the noise that lag 0 shares cancels from the ratio, and the
-    # rest falls equally on the modulus and the phase. Mode 0 is real, and has no phase.
-    error = noise / later * np.sqrt(_unshared(kept, k == 0)) / lag
-    waves = np.where(k > 0, k, np.nan)
-    speed = _speed(correlation[..., 1:], run.lag.values[1:], lag, guess) + 0 * error * waves
-    return np.array([-np.log(kept) / lag, error, speed, error / waves])
+    noise = np.abs(_correlation(run, modes, "_stderr")[:, k, compared])
+    modulus = np.abs(correlation[:, k, compared])
+    modulus = np.where(modulus > np.maximum(_LOST * noise, _TINY), modulus, np.nan)
+    left = modulus / correlation[..., 0].real
 
-
-def _unshared(kept: np.ndarray, real: np.ndarray) -> np.ndarray:
-    """Bartlett's variance of a normalised correlation, over that of the plain one."""
-    rest = np.maximum(1 - kept**2, 0.0)
-    return rest / np.where(real, 1 + kept**2, 2)
+    # Bartlett's formula: for a Gaussian mode, the part of the noise that lag 0 shares cancels from
+    # the ratio, and the rest falls equally on the modulus and the phase.
+    unshared = np.maximum(1 - left**2, 0.0) / np.where(k == 0, 1 + left**2, 2)
+    rate_error = noise / modulus * np.sqrt(unshared) / lag
+    speed_error = rate_error / np.where(k > 0, k, np.nan)
+    speed = _speed(correlation[..., 1:], run.lag.values[1:], lag, guess)
+    speed = np.where(np.isfinite(speed_error), speed, np.nan)
+    return Waves(-np.log(left) / lag, rate_error, speed, speed_error)
