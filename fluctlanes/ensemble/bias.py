@@ -37,10 +37,8 @@ _SDE_FULL_MIXING = 0.03
 _SDE_ASTRIDE = 0.04
 # What the total density's long waves reach through nonlinear terms, in units of the spectrum of
 # vehicles placed at random, was at most 0.3/(1 + 2y)/√m. Here y is the ratio of mixing to damping,
-# from 0.003 to 30, and m was from 0.5 to 4, on two and four lanes. That is its value at the very
-# longest waves. The bias on 1,000 vehicles was half of what it would give, so two thirds of it is
-# used.
-_LONG_WAVE_SPECTRUM = 0.2
+# from 0.003 to 30, and m was from 0.5 to 4, on two and four lanes.
+_LONG_WAVE_SPECTRUM = 0.3
 
 
 def splitting(model: Model, dt: float) -> float:

@@ -25,9 +25,9 @@ from .timing import Schedule
 NEGLIGIBLE = 1e-12  # a slow-down or a spectrum below this is rounding error
 
 # A bias of half a standard error leaves a 95% interval covering 92%, and these are upper bounds.
-BIAS_ALLOWED = 0.5
+_BIAS_ALLOWED = 0.5
 # A bound of two errors brings a warning. The margin allows for a pilot that misjudged the error.
-BIAS_WARNED = 2.0
+_BIAS_WARNED = 2.0
 # To remove a bias, a run may take five times as long, or five seconds of one core if that is more.
 # Beyond that the user should decide, and a warning says what it would take.
 _MOST_SLOWER = 5
@@ -116,7 +116,7 @@ def fitted_schedule(model: Model, schedule: Schedule, noise: Noise, choices: Cho
     if not noise.error:
         return schedule
     while choices.step_bias:
-        if choices.step_bias(schedule.dt, noise.gain) <= BIAS_ALLOWED * error(schedule):
+        if choices.step_bias(schedule.dt, noise.gain) <= _BIAS_ALLOWED * error(schedule):
             break
         finer = choices.schedule_at(_shorter(schedule.dt))
         if total_cost(finer) > budget:
@@ -124,7 +124,7 @@ def fitted_schedule(model: Model, schedule: Schedule, noise: Noise, choices: Cho
         schedule = finer
 
     budget = max(_MOST_SLOWER * total_cost(schedule), _ALWAYS_AFFORDABLE)
-    allowed = BIAS_ALLOWED * error(schedule) * noise.size
+    allowed = _BIAS_ALLOWED * error(schedule) * noise.size
     while choices.start and not choices.start.settled:
         if _long_waves(model, schedule, choices.start) <= allowed:
             break
@@ -150,10 +150,10 @@ def _long_waves(model: Model, schedule: Schedule, start: Start) -> float:
 
 def step_notes(dt: float, bound: bias.StepBias, noise: Noise) -> list[str]:
     """A warning, if the step of a finished run may bias it by more than its error bar."""
-    if not bound(dt, noise.gain) > BIAS_WARNED * noise.error > 0:
+    if not bound(dt, noise.gain) > _BIAS_WARNED * noise.error > 0:
         return []
     enough = dt
-    while bound(enough, noise.gain) > BIAS_ALLOWED * noise.error:
+    while bound(enough, noise.gain) > _BIAS_ALLOWED * noise.error:
         enough = _shorter(enough)
     return [
         Message(
@@ -178,11 +178,11 @@ def start_notes(
     if noise.gain <= 1:
         of_lanes = bias.of_lanes_start(memory, schedule.burn_in, schedule.duration)
     of_waves = _long_waves(model, schedule, start) / noise.size if long_waves else 0.0
-    if of_lanes <= noise.error and of_waves <= BIAS_WARNED * noise.error:
+    if of_lanes <= noise.error and of_waves <= _BIAS_WARNED * noise.error:
         return []
     enough = schedule._replace(burn_in=timing.round_up(timing.SMOOTH_BURN_IN * memory))
     while (
-        long_waves and _long_waves(model, enough, start) > BIAS_ALLOWED * noise.error * noise.size
+        long_waves and _long_waves(model, enough, start) > _BIAS_ALLOWED * noise.error * noise.size
     ):
         enough = _later(model, enough)
     return [

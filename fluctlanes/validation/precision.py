@@ -42,9 +42,6 @@ _MOST_RUNS = 12  # enough to grow from the first run to the finest precision, an
 # `sizing` aims at a bias of half an error. A finished run stands if it would meet that with an
 # error this many times its own, which is about how far two estimates of an error can differ.
 _LEEWAY = 1.6
-# A step and burn-in that were fitted to an earlier run's error stand unless they would bring a
-# warning. Otherwise every run whose error came out low by chance would be thrown away.
-_LEEWAY_ONCE_FITTED = sizing.BIAS_WARNED / sizing.BIAS_ALLOWED
 # One mode alone needs 2 mixing times / precision². Ten times that means a slow-down near zero.
 _LONGEST = 20
 _SPANS_PER_LAG = 4
@@ -122,7 +119,6 @@ class Progress(NamedTuple):
     run: xr.Dataset  # the latest, pooled with those before it that count
     schedule: Schedule  # their duration, after a burn-in of all the time before them
     default_step: float
-    is_fitted: bool = False  # whether its step and burn-in were chosen from a measured error
 
     @property
     def age(self) -> float:
@@ -187,8 +183,7 @@ def goal(job: Simulation, latest: Progress) -> Schedule | None:
         )
         return sizing.fitted_schedule(job.model, schedule_at(dt), noise, choices)
 
-    leeway = _LEEWAY_ONCE_FITTED if latest.is_fitted else _LEEWAY
-    lenient = noise._replace(error=leeway * noise.error)
+    lenient = noise._replace(error=_LEEWAY * noise.error)
     continued = fitted(lenient, had.burn_in, had.dt, least=had.duration)
     is_unbiased = (continued.dt, continued.burn_in) == (had.dt, had.burn_in)
     if is_unbiased and had.duration >= _for_lags(job):
@@ -266,13 +261,13 @@ def finish(job: Simulation, latest: Progress) -> tuple[xr.Dataset, list[str]]:
         if run is None or not (run.attrs["complete"] or _is_sharper(run, latest.run)):
             note = "Interrupted: only a shorter run had finished."
             return latest.run.assign_attrs(complete=0), [note]
-        if counts and run.attrs["complete"] and pooling.can_pool(latest.run, run):
-            run = pooling.pooled(latest.run, run)
-            latest = latest._replace(run=run, schedule=_schedule_of(run, had.burn_in))
-        else:
-            latest = latest._replace(
-                run=run, schedule=_schedule_of(run, latest.age), is_fitted=True
-            )
+        age = latest.age
+        if run.attrs["complete"] and pooling.can_pool(latest.run, run):
+            if counts:
+                run, age = pooling.pooled(latest.run, run), had.burn_in
+            else:
+                run = pooling.with_noise_of_both(latest.run, run)
+        latest = latest._replace(run=run, schedule=_schedule_of(run, age))
     return latest.run, _notes(job, latest)
 
 
