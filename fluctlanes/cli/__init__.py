@@ -24,4 +24,8 @@ def main() -> None:
     # load and again at exit, would take a quarter of a short command's time.
     gc.set_threshold(200_000, 30, 30)
     atexit.register(gc.freeze)
+    # Where Dask is installed, xarray and pyFFTW both import its arrays, which takes 0.4 s. Only
+    # sweeps have a use for it. None in sys.modules is Python's way to say that a module is absent.
+    if not {"sweep", "run"} & set(sys.argv):
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
     app(prog_name="fluctlanes")

@@ -357,9 +357,9 @@ def assignment(name: str, value: Any) -> Message:
 
 def departures(model: Model) -> Message:
     """How the road differs from the paper's, for a message."""
-    each = [
-        assignment(name, value) for name, value in (rules(model) | road_parameters(model)).items()
-    ]
+    each: list[str] = [assignment(name, value) for name, value in rules(model).items()]
+    # A road's own parameters have no units, whatever their names.
+    each += [f"{name} = {value:g}" for name, value in road_parameters(model).items()]
     if is_declared(model):
         values = messages.join(*each, separator=", ")
         return Message("this road ({values})", values=values) if each else Message("this road")

@@ -178,5 +178,14 @@ def _complete(
                 combine.check_size(outcome.nbytes / 8, len(jobs))
 
     ordered = {index: jobs[index] for index in sorted(costs, key=lambda index: -costs[index])}
-    with bar(f"sweep of {len(costs)} points", progress) as report:
+    with _announcing(jobs, progress), bar(f"sweep of {len(costs)} points", progress) as report:
         execution.run(ordered, executor, workers, deliver, lambda: report(done / total))
+
+
+def _announcing(jobs: Sequence[Point], progress: bool) -> contextlib.AbstractContextManager[None]:
+    """The points run silently, so the sweep says if they have to compile."""
+    if jobs[0].solver not in solvers.SIMULATORS:
+        return contextlib.nullcontext()
+    from ..ensemble import compiling  # which loads Numba
+
+    return compiling.announced(progress)

@@ -94,11 +94,11 @@ def cautions(model: Model) -> list[str]:
         return []
     if m < 0.25:
         finding = "has not been tested below m = 0.25, and may be far off"
-    elif y < 0.004 and (m < 1.4 or ring * math.sqrt(y) > 3):
-        finding = "can be over 10% too high at such slow rates on a long ring"
+    elif y < 0.004 and ring * math.sqrt(y) > 3:
+        finding = "can be over 10% off at such slow rates on a long ring"
     elif model.lanes > 2 and m < 1.4 and y < 0.6:
         finding = "can be 3% to 15% too high with three or more lanes, at small m and slow rates"
-    elif model.lanes == 2 and ring > 50 and m < 4 and m * y < 0.35:
+    elif model.lanes == 2 and ring > 50 and m < 4 and 0.004 <= y < 0.35 / m:
         finding = (
             "can be 3% to 6% too low on a long two-lane ring at slow rates, where the linear "
             "theory may be nearer"

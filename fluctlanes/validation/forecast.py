@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 from ..ensemble import cost
 from . import precision
-from .precision import Progress, Simulation
+from .precision import Progress
+from .simulation import Simulation
 
 BRIEF = 2.0  # seconds; a simulation that needs less is simply finished
 _MEASURABLE = 0.25  # seconds, beside the jitter of a busy machine
 _FEWEST_STEPS = 4  # of a timed run; it then shows only what setting up costs
 _GROWTH = 4  # of one timed run over the last
-_SPARED = (
-    8  # a timed run is at most this many times shorter than the first run, or than what is left
-)
+# A timed run is this many times shorter than the first run, and than what is left.
+_SPARED = 8
 _WORTH_SAYING = 0.7  # a way to shorten the wait must leave at most this share of it
 _LOOSER = 3  # the factor on the precision that is suggested
 

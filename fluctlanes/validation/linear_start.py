@@ -11,16 +11,12 @@ import xarray as xr
 
 from .. import linear
 from ..model import Model, road
-from ..spde import defaults
 
 _ROUNDING = 1e-12  # of a variance, beside the largest; a conserved sum must get none at all
 
 
-def sample(
-    model: Model, modes: int | None, replicas: int, rng: np.random.Generator
-) -> xr.DataArray:
-    """As (replica, state, x), up to the SDE's cutoff."""
-    modes = defaults.equations(model, modes, linear=False, background="uniform", noise=True).modes
+def sample(model: Model, modes: int, replicas: int, rng: np.random.Generator) -> xr.DataArray:
+    """As (replica, state, x), with the waves up to `modes`."""
     covariance = linear.covariance(model, np.arange(modes + 1))
     variances, vectors = np.linalg.eigh(covariance)
     variances[variances < _ROUNDING * variances.max()] = 0

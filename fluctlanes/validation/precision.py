@@ -12,29 +12,17 @@ how often the intervals of such runs cover the truth.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from .. import linear, results
-from ..ensemble import bias, continuation, cost, seeds, sizing, timing
-from ..ensemble.continuation import Start
+from .. import results
+from ..ensemble import cost, sizing, timing
 from ..ensemble.sizing import NEGLIGIBLE
 from ..ensemble.timing import Schedule
-from ..errors import UnstableError
-from ..model import Model
-from . import linear_start, pooling
-
-#: For each method: its replicas, and how many mixing times each measures at least. The nonlinear
-#: SDE is by far the dearest. The linear one takes one step a mixing time, and has no control
-#: variate.
-SHORTEST = {"particles": (8, 12), "nonlinear_sde": (8, 6), "linear_sde": (16, 32)}
-# Mixing times of burn-in after a sample of the linear theory. Only the nonlinear corrections have
-# to build up, and variances relax twice as fast as waves, so e⁻⁶ of those is left.
-_BURN_IN_AFTER_THEORY = 3
-_EXACT_BURN_IN = 10  # slowest relaxation times, for the linear SDE, which takes them in a few steps
+from . import pooling
+from .simulation import SPANS_PER_LAG, Simulation
 
 _AIM = 0.9  # of the precision, since the error that a run is sized from is itself uncertain
 _GROWTH = 8  # a run is at most this many times as long as those that it is sized from
@@ -44,7 +32,6 @@ _MOST_RUNS = 12  # enough to grow from the first run to the finest precision, an
 _LEEWAY = 1.6
 # One mode alone needs 2 mixing times / precision². Ten times that means a slow-down near zero.
 _LONGEST = 20
-_SPANS_PER_LAG = 4
 
 # Single modes are far noisier than the slow-down. They are sharpened to this many times the
 # precision, as far as that is cheap: so much for each of up to 20 modes, and more for a time
@@ -53,72 +40,12 @@ _PRECISION_OF_MODES = 2.5
 _WORTH_A_RUN = 2  # times the duration so far
 _COST_FOR_A_MODE, _MODES_PAID_FOR, _FOR_LAGS = 0.003 * cost.SECOND, 20, 10
 
-_START_STREAM = 99  # any key that no run has
-
-
-class Simulation(NamedTuple):
-    method: str
-    simulate: Callable[..., xr.Dataset]
-    model: Model
-    seed: int
-    precision: float
-    options: dict[str, Any]  # of every run
-    measures: dict[str, Any]  # what to measure beside the slow-down
-
-    @property
-    def replicas(self) -> int:
-        return SHORTEST[self.method][0]
-
-    @property
-    def start(self) -> Start | None:
-        """The first run's, as far as its long waves go; None if they leave no bias."""
-        if self.method == "linear_sde":
-            return None
-        from_theory = self.method == "nonlinear_sde" and linear.has_theory(self.model)
-        return Start(continuation.LINEAR_THEORY if from_theory else "uniform")
-
-    def step_cost(self) -> float:
-        """Nanoseconds for one step of one replica, roughly."""
-        if self.method == "particles":
-            return cost.particle_step(self.model)
-        return cost.sde_step(self.model, self.options["modes"] or results.default_modes(self.model))
-
-    def step_bias(self, default: float) -> bias.StepBias:
-        if self.method == "particles":
-            return bias.of_particles(self.model, "split", default)
-        return (
-            bias.of_exact_steps if self.method == "linear_sde" else bias.of_sde(self.model, default)
-        )
-
-    def run(self, number: int, **options: Any) -> xr.Dataset:
-        """A rare deep dip in an SDE's density may need half the step, so that is tried."""
-        options |= {
-            **self.options,
-            "replicas": self.replicas,
-            "seed": seeds.derive(self.seed, number),
-        }
-        with results.quietly():
-            try:
-                return self.simulate(self.model, **options)
-            except UnstableError:
-                if "dt" not in options:
-                    raise
-                return self.simulate(self.model, **options | {"dt": options["dt"] / 2})
-
-    def for_duration(self, duration: float) -> dict[str, Any]:
-        """The measures of a run that may be too short for some lags, which also set its step."""
-        lags = sorted(
-            {min(lag, duration / _SPANS_PER_LAG) for lag in self.measures.get("lags", ())}
-        )
-        return {**self.measures, "duration": duration, **({"lags": lags} if lags else {})}
-
 
 class Progress(NamedTuple):
     """A simulation so far."""
 
     run: xr.Dataset  # the latest, pooled with those before it that count
     schedule: Schedule  # their duration, after a burn-in of all the time before them
-    default_step: float
 
     @property
     def age(self) -> float:
@@ -136,28 +63,8 @@ def _schedule_of(run: xr.Dataset, age: float = 0.0) -> Schedule:
 
 
 def first_run(job: Simulation) -> Progress:
-    run = job.run(0, **_first_options(job))
-    schedule = _schedule_of(run)
-    return Progress(run, schedule, default_step=schedule.dt)
-
-
-def _first_options(job: Simulation) -> dict[str, Any]:
-    model, memory = job.model, timing.memory(job.model)
-    if not memory:  # nothing is random, so there is nothing to size
-        return job.measures
-    duration = timing.round_up(SHORTEST[job.method][1] * memory)
-    begin: dict[str, Any] = {"burn_in": timing.round_up(continuation.MIXED * memory)}
-    if job.start is None:
-        slowest = max(memory, linear.longest_wave_time(model))
-        begin["burn_in"] = timing.round_up(min(_EXACT_BURN_IN * slowest, 1e6 * memory))
-    elif job.start.kind == continuation.LINEAR_THEORY:
-        rng = seeds.stream(job.seed, _START_STREAM)
-        begin = {
-            "initial": linear_start.sample(model, job.options["modes"], job.replicas, rng),
-            "settled_start": True,
-            "burn_in": timing.round_up(_BURN_IN_AFTER_THEORY * memory),
-        }
-    return begin | job.for_duration(duration)
+    run = job.run(0, **job.first_options())
+    return Progress(run, _schedule_of(run))
 
 
 def goal(job: Simulation, latest: Progress) -> Schedule | None:
@@ -178,7 +85,7 @@ def goal(job: Simulation, latest: Progress) -> Schedule | None:
             replicas=job.replicas,
             schedule_at=schedule_at,
             cost_rate_at=lambda dt: job.step_cost() / dt,
-            step_bias=job.step_bias(latest.default_step),
+            step_bias=job.step_bias(),
             start=job.start,
         )
         return sizing.fitted_schedule(job.model, schedule_at(dt), noise, choices)
@@ -192,8 +99,7 @@ def goal(job: Simulation, latest: Progress) -> Schedule | None:
 
 
 def _shortest(job: Simulation, dt: float) -> float:
-    sound = SHORTEST[job.method][1] * timing.memory(job.model, dt)
-    return timing.round_up(max(sound, _for_lags(job)))
+    return max(job.shortest_duration(dt), timing.round_up(_for_lags(job)))
 
 
 def _duration(job: Simulation, latest: Progress, dt: float) -> float:
@@ -209,7 +115,7 @@ def _duration(job: Simulation, latest: Progress, dt: float) -> float:
 
 
 def _for_lags(job: Simulation) -> float:
-    return _SPANS_PER_LAG * max(job.measures.get("lags", [0]))
+    return SPANS_PER_LAG * job.longest_lag
 
 
 def _for_modes(job: Simulation, latest: Progress, dt: float) -> float:
@@ -267,7 +173,7 @@ def finish(job: Simulation, latest: Progress) -> tuple[xr.Dataset, list[str]]:
                 run, age = pooling.pooled(latest.run, run), had.burn_in
             else:
                 run = pooling.with_noise_of_both(latest.run, run)
-        latest = latest._replace(run=run, schedule=_schedule_of(run, age))
+        latest = Progress(run, _schedule_of(run, age))
     return latest.run, _notes(job, latest)
 
 
@@ -281,7 +187,7 @@ def _notes(job: Simulation, latest: Progress) -> list[str]:
     noise = sizing.noise_of(job.model, latest.run)
     notes = sizing.start_notes(job.model, latest.schedule, noise, job.start) if job.start else []
     if not job.measures["check_step"]:
-        notes += sizing.step_notes(latest.schedule.dt, job.step_bias(latest.default_step), noise)
+        notes += sizing.step_notes(latest.schedule.dt, job.step_bias(), noise)
     if noise.error > job.precision:
         notes.append(
             f"The slow-down reached a precision of {noise.error:.2g}, not {job.precision:g}; "

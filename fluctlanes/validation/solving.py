@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from .. import linear, messages, moments, particles, results, spde, theory
+from .. import linear, messages, moments, results, theory
 from ..ensemble import progress, seeds
 from ..errors import FluctlanesError, InputError
 from ..model import Model
 from . import forecast, head_start, precision
+from .simulation import Simulation
 
 METHODS = ("theory", "moments", "linear_sde", "nonlinear_sde", "particles", "correlated_moments")
 # What the verdict needs comes early, so that Ctrl-C keeps it, and too large a job is soon refused.
@@ -134,12 +135,10 @@ def _predict(method: str, model: Model, modes: int, options: dict[str, Any]) -> 
 
 def _simulation(
     method: str, model: Model, modes: int, options: dict[str, Any], running: dict[str, Any]
-) -> precision.Simulation:
+) -> Simulation:
     always = {"control": options["control"], **running}
     measures = _given(options, "check_step", "lags", "distances")
-    simulate: Callable[..., xr.Dataset] = spde.simulate
     if method == "particles":
-        simulate = particles.simulate
         always["modes"] = modes
         measures |= _given(options, "speeds", "correlations")
     else:
@@ -147,6 +146,4 @@ def _simulation(
     if method == "linear_sde":
         linear.require_stable(model)  # growing modes have no stationary average to report
     seed = seeds.derive(options["seed"], METHODS.index(method))
-    return precision.Simulation(
-        method, simulate, model, seed, options["precision"], always, measures
-    )
+    return Simulation(method, model, seed, options["precision"], always, measures)

@@ -15,6 +15,7 @@ MOTORWAY = fl.Units(1, 120)
 MODELS = {
     "the default": fl.Model(),
     "fast lane changes, three lanes": fl.Model(90, 3, m=2, rate=10),
+    "lanes that mix within a step": fl.Model(60, rate=1e4),
     "motorway, unequal speeds": MOTORWAY.model(
         lanes=3, density_per_km=25, jam_density_per_km=140, look_ahead_m=100,
         changes_per_hour=120, speed_step_kmh=20, lane_bias=0.3,
