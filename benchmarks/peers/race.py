@@ -130,7 +130,7 @@ def _draw(costs: dict[Any, float], biases: Biases) -> None:
         label = ", ".join(name)
         style.points(ax, cost * _TIME / dt, size, error, index, label, ls="-", lw=1, mfc=None)
     ax.axhline(_ALLOWED, **style.GUIDE)
-    explanation = f"dashed: a bias of {_ALLOWED:.1%}, at which the solvers' times are compared"
+    explanation = f"dashed: a bias of {_ALLOWED:.1%}, at which the times are compared"
     ax.text(0.5, 0.96, explanation, transform=ax.transAxes, ha="center", va="top", color=style.GREY)
     ax.set(xscale="log", xlabel=f"seconds on one core to take 32 replicas to $T={_TIME}$")
     ax.set(yscale="log", ylabel="bias of the slow-down", ylim=(3e-5, 0.03))

@@ -30,7 +30,7 @@ def slowdowns(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     result : xarray.Dataset
-        From :func:`fluctlanes.validate`, or from one solver, which is shown beside the theory.
+        From :func:`fluctlanes.validate`, or from one method, which is shown beside the theory.
     ax : matplotlib.axes.Axes, optional
 
     Examples
@@ -120,7 +120,7 @@ def spectra(result: xr.Dataset, ax: Axes | None = None, *, lane: int | None = No
     Parameters
     ----------
     result : xarray.Dataset
-        From :func:`fluctlanes.validate`, or from one solver, which is shown beside the theory.
+        From :func:`fluctlanes.validate`, or from one method, which is shown beside the theory.
     ax : matplotlib.axes.Axes, optional
     lane : int, optional
         The default is the first.
@@ -129,7 +129,7 @@ def spectra(result: xr.Dataset, ax: Axes | None = None, *, lane: int | None = No
     --------
     >>> ax = fl.plot.spectra(fl.validate(fl.Model(), seed=1, precision=0.05))
     """
-    remedy = "Pass the result of a solver that has a spectrum."
+    remedy = "Pass the result of a method that has a spectrum."
     result = inputs.require_one(result, "spectrum", ["k"], remedy)
     result = result.isel(time=-1, missing_dims="ignore")
     own = inputs.pick(result.spectrum, lane=lane)

@@ -100,7 +100,7 @@ def traces(
     by_speed : bool
         Colour each path by its mean speed from one frame to the next, and leave out the stripes.
     moving_frame : bool
-        Draw x − V* t, so that a vehicle at V* has a level path, and a slower one sinks.
+        Draw x − V* t, so that a vehicle at V* has a flat path, and a slower one sinks.
 
     Examples
     --------

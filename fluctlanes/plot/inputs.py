@@ -70,7 +70,7 @@ def require_one(
     if not result[variables[0]].notnull().any():
         raise InputError(
             f"This result's {variables[0]} holds no numbers.",
-            "Mask less of it. If it is a point or level that failed, fl.report says why.",
+            "Mask less of it. If it is a point or method that failed, fl.report says why.",
         )
     return selection.trimmed(result)
 

@@ -59,7 +59,7 @@ def show(result: xr.Dataset, figure: Figure | None = None) -> Figure:
     Parameters
     ----------
     result : xarray.Dataset
-        From any solver or :func:`fluctlanes.sweep`; fresh, loaded, sliced, masked, joined or in
+        From any method or :func:`fluctlanes.sweep`; fresh, loaded, sliced, masked, joined or in
         physical units. One model gets a panel for each thing that it holds. A sweep gets its main
         numbers against its longest axis, or for `validate` over two parameters, a map of the error.
         Select one point to see the rest.

@@ -174,7 +174,7 @@ def lane_covariance(result: xr.Dataset, ax: Axes | None = None, *, lane: int | N
     Parameters
     ----------
     result : xarray.Dataset
-        From any solver that has ``lane_covariance``.
+        From any method that has ``lane_covariance``.
     ax : matplotlib.axes.Axes, optional
     lane : int, optional
         The default is the first.
