@@ -17,6 +17,7 @@ from . import (
     step11_roads,
     step12_control,
     step13_correlations,
+    step14_refined,
 )
 
 STEPS = [
@@ -33,4 +34,5 @@ STEPS = [
     step11_roads,
     step12_control,
     step13_correlations,
+    step14_refined,
 ]

@@ -5,7 +5,9 @@ Density fluctuations in multi-lane traffic*. The journal text, doi:10.1209/0295-
 not compared, and may well differ. **The paper's conclusions stand:** random lane
 changes slow the traffic, the slow-down has the form that the paper finds, and the middle of three
 lanes is the slowest. But a few of its results give wrong numbers as printed, and they come first
-here. The other slips are misprints, which later equations put right.
+here. The other slips are misprints, which later equations put right. One claim, that
+cross-mode correlations are negligible, is true of the vehicles but does not follow from the paper's
+equations.
 """
 
 import mpmath as mp
@@ -37,7 +39,7 @@ from .tools.notation import (
     lam,
     mu,
     n,
-    u,
+    v,
 )
 from .tools.points import Field, Number, Point
 from .tools.random_points import draw
@@ -113,7 +115,7 @@ SLIPS: list[Slip] = [
         "Lane-change operator, before (5)",
         r"The step operators are reversed: $\Delta^{L+}\Delta^{R-}$ goes with $\phi^L$. As printed "
         "they describe the opposite jump, whose drift is compared here.",
-        r"\text{drift of } \phi^{(0)}_k",
+        r"\text{drift of } \phi^0_k",
         printed=lane_changes.coefficients(2, direction=-1)[0][0],
         derived=EXCHANGE,
         effect=growth,
@@ -123,7 +125,7 @@ SLIPS: list[Slip] = [
         "Transport operator, (5)",
         r"Likewise for transport, where the operators should be $\Delta_x^+ \Delta_y^-$. The "
         r"appendix's $\mathcal{A}_h$ inherits the sign. Equation (8) is right.",
-        r"\text{drift of } \phi^{(0)}_k",
+        r"\text{drift of } \phi^0_k",
         printed=sp.factor_terms(transport.lane_drift(direction=-1)),
         derived=transport.DRIFT.full,
         effect=lambda drift: -response(drift).imag,
@@ -134,7 +136,7 @@ SLIPS: list[Slip] = [
         r"The drift enters a Fokker–Planck equation as $-\delta(\text{drift} \cdot P)/\delta\phi$. "
         r"The minus sign is missing from $\mathcal{A}$ and from (9). Equations (10) and (18) "
         "are right.",
-        r"\text{drift of } \phi^{(0)}_k",
+        r"\text{drift of } \phi^0_k",
         printed=-(lam * (Phi(1, k) - Phi(0, k)) - sp.I * k * PRINTED_FLOW),
         derived=EXCHANGE + transport.DRIFT.full,
         effect=growth,
@@ -172,7 +174,7 @@ SLIPS: list[Slip] = [
     Slip(
         "Diffusion matrix, before (18)",
         r"A factor $1/2\pi$ is missing. Equation (18) has it.",
-        r"B^{L,L}_{k,\ell}",
+        r"B^{L,L}_{k,l}",
         printed=lam * (Phi(0, k + ell) + Phi(1, k + ell)),
         derived=N * lane_changes.NOISE_OF_TWO.full[0, 0],
         effect=lambda noise: paper().value(noise, {ell: -1}),
@@ -180,9 +182,9 @@ SLIPS: list[Slip] = [
     ),
     Slip(
         "Two-lane noise, after (18)",
-        r"With the conjugate, the index is $\ell - k$. The printed $k + \ell$ belongs to "
-        r"$\langle \eta_k \eta_\ell \rangle$. Equation (22) uses the right one.",
-        r"\langle \overline{\eta_k} \eta_\ell \rangle / \delta(t - t')",
+        r"With the conjugate, the index is $l - k$. The printed $k + l$ belongs to "
+        r"$\langle \eta_k \eta_l \rangle$. Equation (22) uses the right one.",
+        r"\langle \overline{\eta_k} \eta_l \rangle / \delta(t - t')",
         printed=lam * (Phi(0, k + ell) + Phi(1, k + ell)),
         derived=eta(lane_changes.NOISE_OF_TWO.full),
         effect=lambda noise: paper().value(noise, {ell: 1}),
@@ -240,9 +242,9 @@ SLIPS: list[Slip] = [
     ),
     Slip(
         "Three-lane noise, after (27)",
-        r"The factor 2 should go, and the index is again $\ell - k$. Equations (29) use the "
+        r"The factor 2 should go, and the index is again $l - k$. Equations (29) use the "
         "right noise.",
-        r"\langle \overline{\eta^L_k} \eta^L_\ell \rangle / \delta(t - t')",
+        r"\langle \overline{\eta^L_k} \eta^L_l \rangle / \delta(t - t')",
         printed=2 * lam * (Phi(0, k + ell) + Phi(1, k + ell)),
         derived=eta(lane_changes.NOISE_OF_THREE.full),
         effect=lambda noise: paper(600, 3, 8, mode=0).value(noise, {ell: 0}),
@@ -291,15 +293,15 @@ SLIPS: list[Slip] = [
         r"\text{bracket} + O(h^3)",
         printed=sp.S.Zero,
         derived=transport.LEADING_NOISE.full * h * (2 * sp.pi * N) ** 2,
-        effect=lambda b: abs(paper().value(b, {ell: 1, h: 1e-3, u: paper().value(_VELOCITY)})),
-        measure="size of the bracket, at k = l = 1, u = V* and h = 0.001",
+        effect=lambda b: abs(paper().value(b, {ell: 1, h: 1e-3, v: paper().value(_VELOCITY)})),
+        measure="size of the bracket, at k = l = 1, v = V* and h = 0.001",
     ),
 ]
 
 #: Points with no pair of formulas to compare.
 REMARKS = [
     "The preprint evaluates the three-lane sums by truncation. For the exponential kernel they "
-    "have closed forms, which step 9 of the derivations proves.",
+    "have closed forms, which (9.3) of the derivations gives.",
     r"The right-hand side of (7) lacks an overall $1/N$, which cancels the $N$ in front of the "
     "master equation, and the second term of (9) has $P$ twice. Neither is carried forward.",
     "The caption of the three-lane figure cites the two-lane formula (25) for its curves.",

@@ -45,14 +45,14 @@ class Report:
 
     def step(self, number: int) -> None:
         print(f"\n{number}. {heading(STEPS[number - 1])[0]}")
-        for item in STEPS[number - 1].RESULTS:
-            name = f"{number}. {item.title}"
+        for place, item in enumerate(STEPS[number - 1].RESULTS, 1):
+            name = f"{number}.{place} {item.title}"
             proved = self.attempt(result.check_symbolically, item, name, "proved")
             digits = self.attempt(result.check_numerically, item, name, f"{DIGITS} digits")
             code = "(no counterpart in the code)"
             if item.code:
                 code = f"{self.attempt(result.check_code, item, name, 'code')}: {item.code.name}"
-            print(f"   {item.title:<46}{proved:<8}{digits:<11}{code}", flush=True)
+            print(f"   {name:<51}{proved:<8}{digits:<11}{code}", flush=True)
 
     def preprint(self) -> None:
         title, introduction = heading(errata)

@@ -1,8 +1,8 @@
 r"""The kernel's Fourier coefficients
 
-A vehicle a gap $r > 0$ ahead slows its follower by $K(-r)/N$, where
-$K(-r) = (\beta/\alpha) e^{-r/\alpha}$. Fourier coefficients are
-$f_k = \frac{1}{2\pi} \int_0^{2\pi} f(x) e^{-ikx} dx$.
+A vehicle a gap $d > 0$ ahead slows its follower by $K(-d)/N$, where
+$K(-d) = (\beta/\alpha) e^{-d/\alpha}$. Fourier coefficients are
+$K_k = \frac{1}{2\pi} \int_0^{2\pi} K(x) e^{-ikx} dx$, and likewise for a density.
 """
 
 import mpmath as mp
@@ -24,7 +24,7 @@ def kernel(gap: sp.Expr) -> sp.Expr:
 
 
 def derive_one_lap() -> sp.Expr:
-    r"""Integrate $K(-r) e^{ikr}$ over $0 < r < 2\pi$. Since $k$ is whole, $e^{2\pi ik} = 1$."""
+    r"""Integrate $K(-d) e^{ikd}$ over $0 < d < 2\pi$. Since $k$ is whole, $e^{2\pi ik} = 1$."""
     return fourier_coefficient("exponential", periodised=False)
 
 
@@ -64,6 +64,7 @@ def derive_periodised() -> sp.Expr:
 
 PERIODISED = Result(
     title="Periodised",
+    paper=r"(16), which lacks the factor $\beta$",
     left="K_k",
     formula=beta / (2 * sp.pi * (1 - sp.I * k * alpha)),
     derive=derive_periodised,

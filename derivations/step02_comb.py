@@ -51,6 +51,7 @@ def comb_sum_in_code(point: Point) -> float:
 
 COMB_SUM = Result(
     title="The comb sum",
+    paper="the sum in (15), for two lanes",
     left=r"\frac{1}{L} \sum_p K_{np}",
     formula=c / 2 * sp.coth(1 / (2 * m)),
     derive=derive_comb_sum,
@@ -83,6 +84,7 @@ def derive_velocity() -> sp.Expr:
 
 VELOCITY = Result(
     title="The velocity",
+    paper="(17), for two lanes",
     left="V^*",
     formula=1 - c / (sp.exp(1 / m) - 1),
     derive=derive_velocity,

@@ -1,7 +1,7 @@
 r"""Drift and noise from lane changes
 
 Vehicles leave lane $J$ at the point $x$, for each adjacent lane, at the rate
-$N \lambda \phi^{(J)}(x)\,dx$. Each moves $e^{-ikx}/2\pi N$ from one lane's mode $k$ to the
+$N \lambda \phi^J(x)\,dx$. Each moves $e^{-ikx}/2\pi N$ from one lane's mode $k$ to the
 other's. Lanes are numbered from 0. Since $\overline{\phi_k} = \phi_{-k}$, putting $-k$ for $k$
 in a covariance below conjugates its first factor.
 """
@@ -60,7 +60,8 @@ def derive_drift_of_two() -> sp.Matrix:
 
 DRIFT_OF_TWO = Result(
     title="Two lanes: drift",
-    left=r"\left[ \frac{\langle d\phi^{(I)}_k \rangle}{dt} \right]",
+    paper="the first term of (18)",
+    left=r"\left[ \frac{\langle d\phi^I_k \rangle}{dt} \right]",
     formula=sp.ImmutableMatrix([lam * (Phi(1, k) - Phi(0, k)), lam * (Phi(0, k) - Phi(1, k))]),
     lanes=2,
     derive=derive_drift_of_two,
@@ -83,7 +84,8 @@ EDGES = {
 
 NOISE_OF_TWO = Result(
     title="Two lanes: noise",
-    left=r"\left[ \frac{\langle d\phi^{(I)}_k \, d\phi^{(J)}_\ell \rangle}{dt} \right]",
+    paper="the noise of (18), whose index has a slip",
+    left=r"\left[ \frac{\langle d\phi^I_k \, d\phi^J_l \rangle}{dt} \right]",
     formula=sp.ImmutableMatrix([[Q01, -Q01], [-Q01, Q01]]),
     where={Q01: EDGES[Q01]},
     lanes=2,
@@ -100,6 +102,7 @@ def derive_drift_of_three() -> sp.Matrix:
 
 DRIFT_OF_THREE = Result(
     title="Three lanes: drift",
+    paper="the first term of (27)",
     left=DRIFT_OF_TWO.left,
     formula=sp.ImmutableMatrix(
         [
@@ -122,6 +125,7 @@ def derive_noise_of_three() -> sp.Matrix:
 
 NOISE_OF_THREE = Result(
     title="Three lanes: noise",
+    paper="the noise of (27), whose strength and index have slips",
     left=NOISE_OF_TWO.left,
     formula=sp.ImmutableMatrix([[Q01, -Q01, 0], [-Q01, Q01 + Q12, -Q12], [0, -Q12, Q12]]),
     where=EDGES,

@@ -1,6 +1,6 @@
 r"""Transport adds drift but no noise
 
-Driving fits the same scheme if a vehicle of speed $u$ hops a distance $uh$ at the rate $1/h$,
+Driving fits the same scheme if a vehicle of speed $v$ hops a distance $vh$ at the rate $1/h$,
 and $h \to 0$ afterwards.
 """
 
@@ -17,7 +17,7 @@ from fluctlanes.symbolic import drift_and_noise
 from .step03_lane_changes import share
 from .tools import reference
 from .tools.algebra import density, over_ring, require, vanishes
-from .tools.notation import K, M, N, Phi, ell, h, j, k, u, x
+from .tools.notation import K, M, N, Phi, ell, h, j, k, v, x
 from .tools.points import Number, Point
 from .tools.result import Code, Result
 from .tools.solving import sde_drift, sde_noise
@@ -25,7 +25,7 @@ from .tools.solving import sde_drift, sde_noise
 
 def hop(direction: int = 1) -> tuple[sp.Expr, sp.Expr]:
     """One vehicle's drift of mode k, and covariance of modes k and l."""
-    change = [direction * (share(mode, x + u * h) - share(mode, x)) for mode in (k, ell)]
+    change = [direction * (share(mode, x + v * h) - share(mode, x)) for mode in (k, ell)]
     drift, noise = drift_and_noise([(1 / h, change)])
     return drift[0], noise[0, 1]
 
@@ -41,15 +41,15 @@ def lane_drift(direction: int = 1) -> sp.Expr:
     one = hop(direction)[0]
     require(vanishes(taylor(one, -1)), "the drift stays finite")
     everyone = N * density(0) * taylor(one, 0)
-    require(vanishes(everyone - u * everyone.diff(u)), "the drift is proportional to the speed")
+    require(vanishes(everyone - v * everyone.diff(v)), "the drift is proportional to the speed")
     wave_of_speed = -2 * sp.pi * K(j) * Phi(0, j) * sp.exp(sp.I * j * x)
-    free, slowed = (over_ring(everyone.subs(u, part), lanes=1) for part in (1, wave_of_speed))
+    free, slowed = (over_ring(everyone.subs(v, part), lanes=1) for part in (1, wave_of_speed))
     return free + sp.Sum(slowed, (j, -M, M))
 
 
 def derive_drift() -> sp.Expr:
-    r"""As $h \to 0$ a hop's drift tends to $-iku\,e^{-ikx}/2\pi N$. Add up a lane's vehicles,
-    whose speed is $u = 1 - 2\pi \sum_j K_j \phi_j e^{ijx}$ if the density has modes up to $M$.
+    r"""As $h \to 0$ a hop's drift tends to $-ikv\,e^{-ikx}/2\pi N$. Add up a lane's vehicles,
+    whose speed is $v = 1 - 2\pi \sum_j K_j \phi_j e^{ijx}$ if the density has modes up to $M$.
     The bracket is $q_k$, a mode of the flow. The other lanes follow the same equation."""
     return lane_drift()
 
@@ -72,7 +72,8 @@ PAIR = K(j) * Phi(0, j) * Phi(0, k - j)
 
 DRIFT = Result(
     title="The drift",
-    left=r"\frac{\langle d\phi^{(0)}_k \rangle}{dt}",
+    paper="the second term of (18), with the flow (14)",
+    left=r"\frac{\langle d\phi^0_k \rangle}{dt}",
     formula=-sp.I * k * (Phi(0, k) - 2 * sp.pi * sp.Sum(PAIR, (j, -M, M))),
     derive=derive_drift,
     numerical=drift_of_small_hops,
@@ -89,14 +90,15 @@ def derive_leading_noise() -> sp.Expr:
 
 
 def noise_of_small_hops(point: Point) -> Number:
-    where = point.state[x], point.state[u]
+    where = point.state[x], point.state[v]
     return small_hop(point, point.k, *where) * small_hop(point, point.ell, *where) / point.state[h]
 
 
 LEADING_NOISE = Result(
     title="The noise of finite hops",
-    left=r"\frac{\langle d\phi_k \, d\phi_\ell \rangle}{dt} + O(h^2)",
-    formula=-k * ell * u**2 * h * sp.exp(-sp.I * (k + ell) * x) / (2 * sp.pi * N) ** 2,
+    paper="the last bracket of the appendix, which it takes to be 0",
+    left=r"\frac{\langle d\phi_k \, d\phi_l \rangle}{dt} + O(h^2)",
+    formula=-k * ell * v**2 * h * sp.exp(-sp.I * (k + ell) * x) / (2 * sp.pi * N) ** 2,
     derive=derive_leading_noise,
     numerical=noise_of_small_hops,
     code=None,
@@ -136,7 +138,8 @@ def spread_between_seeds(point: Point) -> float:
 
 NO_NOISE = Result(
     title="No noise in the limit",
-    left=r"\lim_{h \to 0} \frac{\langle d\phi_k \, d\phi_\ell \rangle}{dt}",
+    paper="(8)",
+    left=r"\lim_{h \to 0} \frac{\langle d\phi_k \, d\phi_l \rangle}{dt}",
     formula=sp.S.Zero,
     derive=derive_no_noise,
     numerical=noise_of_small_hops,

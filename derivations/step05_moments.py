@@ -25,14 +25,14 @@ from .step01_kernel import exponential
 from .tools import reference, solving
 from .tools.algebra import real_kernel, require, vanishes
 from .tools.notation import (
+    LAST_TOOTH,
     S_MODE,
     C,
+    D,
     K,
     L,
     N,
-    P,
     Phi,
-    U,
     W,
     Xi,
     alpha,
@@ -48,6 +48,8 @@ from .tools.notation import (
 )
 from .tools.points import Number, Point
 from .tools.result import Code, Result
+
+OVER_TEETH = (p, -LAST_TOOTH, LAST_TOOTH)
 
 
 def on_background(noise: sp.Matrix) -> sp.Matrix:
@@ -119,6 +121,7 @@ def evolved(point: Point, **options: Any) -> Any:
 
 UNCORRELATED = Result(
     title="Without cross-mode correlations",
+    paper="(22), for one of two lanes",
     left=r"\frac{dS_{\mu,k}}{dt}",
     formula=-2 * (lam * mu + k * sp.im(K(k)) / L) * S_MODE + lam * mu / (2 * sp.pi**2 * L),
     derive=derive_uncorrelated,
@@ -128,9 +131,9 @@ UNCORRELATED = Result(
 
 
 def derive_amplitude() -> sp.Expr:
-    r"""On the comb, with $P$ teeth kept on each side, modes that differ by a multiple of $n$
+    r"""On the comb, with $p_{\max}$ teeth kept on each side, modes that differ by a multiple of $n$
     drive one another. Seen from the frame that moves with the comb, the drift is:"""
-    return lane_mode()[0] * Xi(k) + sp.Sum(pull_of_tooth(), (p, -P, P))
+    return lane_mode()[0] * Xi(k) + sp.Sum(pull_of_tooth(), OVER_TEETH)
 
 
 def amplitude_by_differences(point: Point, mode: int | None = None) -> Number:
@@ -170,7 +173,7 @@ AMPLITUDE = Result(
     title="The linear drift on the comb",
     left=r"\frac{\langle d\xi_k \rangle}{dt}",
     formula=-lam * mu * Xi(k)
-    + sp.I * k / L * sp.Sum(_coupling(k, Xi(k - n * p), Xi(k)), (p, -P, P)),
+    + sp.I * k / L * sp.Sum(_coupling(k, Xi(k - n * p), Xi(k)), OVER_TEETH),
     derive=derive_amplitude,
     numerical=amplitude_by_differences,
     code=Code(
@@ -182,9 +185,9 @@ AMPLITUDE = Result(
 
 
 def derive_correlated() -> sp.Expr:
-    r"""The noise, too, is shared by all $k \equiv \ell \pmod n$. Itô's formula for
-    $C_{k,\ell} = \langle \xi_k \xi_{-\ell} \rangle$ then closes within each such class. Keeping
-    only $p = 0$ and $\ell = k$ gives back the equation without correlations."""
+    r"""The noise, too, is shared by all $k \equiv l \pmod n$. Itô's formula for
+    $C_{k,l} = \langle \xi_k \xi_{-l} \rangle$ then closes within each such set of modes. Keeping
+    only $p = 0$ and $l = k$ gives back the equation without correlations."""
     summed = sp.Dummy()  # marks the general term of the sum over teeth
     drift = AMPLITUDE.full.replace(sp.Sum, lambda term, span: summed * term)
     drifts = [drift, drift.subs(k, -ell), 0, 0]
@@ -197,7 +200,7 @@ def derive_correlated() -> sp.Expr:
     (rate,) = moment_equations(variables, drifts, noise, [variables[0] * variables[1]]).values()
     pairs = {Mean(state[Xi(a)] * state[Xi(b)]): C(a, -b) for a in modes[::2] for b in modes[1::2]}
     rate = rate.xreplace(pairs)
-    return rate.subs(summed, 0) + sp.Sum(rate.diff(summed), (p, -P, P))
+    return rate.subs(summed, 0) + sp.Sum(rate.diff(summed), OVER_TEETH)
 
 
 def correlated_by_differences(point: Point) -> Number:
@@ -233,11 +236,12 @@ def correlated_in_code(point: Point) -> complex:
 
 CORRELATED = Result(
     title="With cross-mode correlations",
-    left=r"\frac{dC_{k,\ell}}{dt}",
+    paper="(21), for one of two lanes and $l = k$, but for slips",
+    left=r"\frac{dC_{k,l}}{dt}",
     formula=-2 * lam * mu * C(k, ell)
     + lam * mu / (2 * sp.pi**2 * L)
-    + sp.I * k / L * sp.Sum(_coupling(k, C(k - n * p, ell), C(k, ell)), (p, -P, P))
-    - sp.I * ell / L * sp.Sum(_coupling(-ell, C(k, ell + n * p), C(k, ell)), (p, -P, P)),
+    + sp.I * k / L * sp.Sum(_coupling(k, C(k - n * p, ell), C(k, ell)), OVER_TEETH)
+    - sp.I * ell / L * sp.Sum(_coupling(-ell, C(k, ell + n * p), C(k, ell)), OVER_TEETH),
     derive=derive_correlated,
     numerical=correlated_by_differences,
     code=Code("moments.evolve", correlated_in_code, correlated_solved),
@@ -246,16 +250,16 @@ CORRELATED = Result(
 
 def derive_reduction() -> sp.Expr:
     r"""With every tooth kept, a fluctuation only changes the teeth's weights and shifts them:
-    $\xi_k = W - ikU$, with the same $W$ and $U$ for a whole class. The noise is the same for all
-    $k$ of the class, so it drives $W$ alone, and $dW = -\lambda\mu W dt + \text{noise}$. What is
-    left of the drift belongs to $U$. For the exponential kernel its sums over $p$ are done by
+    $\xi_k = W - ikD$, with the same $W$ and $D$ for all coupled modes. The noise is the same for
+    all of them, so it drives $W$ alone, and $dW = -\lambda\mu W dt + \text{noise}$. What is
+    left of the drift belongs to $D$. For the exponential kernel its sums over $p$ are done by
     residues, as symmetric sums, and the result is checked to depend on $k$ only modulo $n$.
-    In real space $N F_k = K(0^-)/2 + \sum_{j \ge 1} K(-r_j) e^{ikr_j}$, where
-    $r_j = 2\pi j/n$; the numerical check moves actual vehicles."""
-    ansatz = AMPLITUDE.full.replace(Xi, lambda mode: W - sp.I * mode * U)
+    In real space $N F_k = K(0^-)/2 + \sum_{j \ge 1} K(-d_j) e^{ikd_j}$, where
+    $d_j = 2\pi j/n$; the numerical check moves actual vehicles."""
+    ansatz = AMPLITUDE.full.replace(Xi, lambda mode: W - sp.I * mode * D)
 
     def over_all_teeth(term: sp.Expr, span: sp.Tuple) -> sp.Expr:
-        return sum(y * mode_sum(exponential(term.diff(y)), p) for y in (W, U))
+        return sum(y * mode_sum(exponential(term.diff(y)), p) for y in (W, D))
 
     rate = (ansatz.replace(sp.Sum, over_all_teeth) - lane_mode()[0] * W) / (-sp.I * k)
     require(vanishes(rate - rate.subs(k, k + n)), "the equation is the same for a whole class")
@@ -264,7 +268,7 @@ def derive_reduction() -> sp.Expr:
 
 def reduction_by_vehicles(point: Point) -> Number:
     """How one tooth's speed changes when the others are moved and reweighted as a wave."""
-    weight, shift, gap = point.state[W], point.state[U], 2 * mp.pi / point.n
+    weight, shift, gap = point.state[W], point.state[D], 2 * mp.pi / point.n
 
     def speed(size: Number) -> Number:
         total = (1 + size * weight) * reference.push(point, 0) / 2
@@ -280,8 +284,8 @@ def reduction_by_vehicles(point: Point) -> Number:
 
 
 def reduced_system(formula: sp.Expr, point: Point, mode: dict[Any, Any]) -> list[list[Number]]:
-    """The matrix of d(W, U)/dt."""
-    row = [point.value(formula, {**mode, W: a, U: 1 - a}) for a in (1, 0)]
+    """The matrix of d(W, D)/dt."""
+    row = [point.value(formula, {**mode, W: a, D: 1 - a}) for a in (1, 0)]
     return [[point.value(lane_mode()[0], mode), 0], row]
 
 
@@ -295,14 +299,15 @@ def reduction_solved(formula: sp.Expr, point: Point) -> complex:
     return solving.in_first_lane(point, solved)
 
 
-R, F, F0 = sp.symbols("R_k F_k F_0")
+DECAY, E, F, F0 = sp.symbols("Lambda_k E_k F_k F_0")
 
 REDUCTION = Result(
     title="The two-variable reduction",
-    left=r"\frac{dU}{dt}",
-    formula=-F * W - R * U,
+    left=r"\frac{dD}{dt}",
+    formula=-F * W - DECAY * D,
     where={
-        R: lam * mu + (F0 - F) / alpha,
+        DECAY: lam * mu + E,
+        E: (F0 - F) / alpha,
         F: c / 2 * sp.coth((1 - sp.I * k * alpha) / (2 * m)),
         F0: c / 2 * sp.coth(1 / (2 * m)),
     },

@@ -1,7 +1,7 @@
 r"""The stationary spectrum
 
-The spectrum of lane $J$ is $S_k = \langle |\xi^{(J)}_k|^2 \rangle$. It is the sum over lane modes
-with $\mu > 0$ of $E_{J\mu}^2 S_{\mu,k}$, where $E_{J\mu}$ is lane $J$'s entry in the unit
+The spectrum of lane $J$ is $S_k = \langle |\xi^J_k|^2 \rangle$. It is the sum over lane modes
+with $\mu > 0$ of $U_{J\mu}^2 S_{\mu,k}$, where $U_{J\mu}$ is lane $J$'s entry in the unit
 eigenvector.
 """
 
@@ -15,16 +15,16 @@ from fluctlanes.symbolic import Mean, moment_equations
 
 from . import step03_lane_changes as lane_changes
 from . import step05_moments as moments
-from .step05_moments import F, R
+from .step05_moments import DECAY, F
 from .tools import reference, solving
 from .tools.algebra import require
-from .tools.notation import S_MODE, K, L, Phi, U, W, k, lam, mu
+from .tools.notation import S_MODE, D, K, L, Phi, W, k, lam, mu
 from .tools.points import Number, Point
 from .tools.result import Code, Result
 
 
 def derive_lane_mode() -> sp.Expr:
-    r"""Set $dS_{\mu,k}/dt = 0$ in the equation without correlations. The state is reached
+    r"""Set $dS_{\mu,k}/dt = 0$ in (5.1). The state is reached
     only if the denominator is positive."""
     (stationary,) = sp.solve(moments.UNCORRELATED.full.subs(sp.im(K(k)), y := sp.Dummy()), S_MODE)
     return stationary.subs(y, sp.im(K(k)))
@@ -70,6 +70,7 @@ def derive_two_lanes() -> sp.Expr:
 
 TWO_LANES = Result(
     title="Of either of two lanes",
+    paper="(23)",
     left="S_k",
     formula=lam / (4 * sp.pi**2 * (4 * lam + k * sp.im(K(k)))),
     lanes=2,
@@ -80,7 +81,7 @@ TWO_LANES = Result(
 
 
 def derive_occupancy() -> sp.Expr:
-    r"""At $k = 0$ every lane mode has the same variance. A lane's weights $E_{J\mu}^2$ add up to
+    r"""At $k = 0$ every lane mode has the same variance. A lane's weights $U_{J\mu}^2$ add up to
     1, of which the total density takes $1/L$. The result is exact: it is the variance of the
     binomial number of vehicles in a lane."""
     variance = sp.cancel(LANE_MODE.full.subs(k, 0))
@@ -105,21 +106,21 @@ OCCUPANCY = Result(
 
 
 def derive_on_the_comb() -> sp.Expr:
-    r"""Itô's formula for $W$, $U$ and their conjugates gives four equations. With $F_k$ and $R_k$
-    as in the reduction, their stationary solution gives $\langle |W - ikU|^2 \rangle$. It grows
+    r"""Itô's formula for $W$, $D$ and their conjugates gives four equations. With $F_k$ and
+    $\Lambda_k$ as in (5.4), their stationary solution gives $\langle |W - ikD|^2 \rangle$. It grows
     like $k^2$, so this closure gives spectra but no slow-down."""
     growth, strength = moments.lane_mode()
-    w_bar, u_bar = sp.symbols("W_bar U_bar")
+    w_bar, d_bar = sp.symbols("W_bar D_bar")
     shift = moments.REDUCTION.formula
-    shift_bar = sp.conjugate(shift).xreplace({sp.conjugate(W): w_bar, sp.conjugate(U): u_bar})
+    shift_bar = sp.conjugate(shift).xreplace({sp.conjugate(W): w_bar, sp.conjugate(D): d_bar})
     noise = sp.zeros(4)
     noise[0, 1] = noise[1, 0] = strength
-    products = [a * b for a in (W, U) for b in (w_bar, u_bar)]
+    products = [a * b for a in (W, D) for b in (w_bar, d_bar)]
     drift = [growth * W, growth * w_bar, shift, shift_bar]
-    equations = moment_equations([W, w_bar, U, u_bar], drift, noise, products)
+    equations = moment_equations([W, w_bar, D, d_bar], drift, noise, products)
     matrix, source = sp.linear_eq_to_matrix(list(equations.values()), list(equations))
     stationary = dict(zip(equations, matrix.lower_triangular_solve(source), strict=True))
-    square = sp.expand((W - sp.I * k * U) * (w_bar + sp.I * k * u_bar))
+    square = sp.expand((W - sp.I * k * D) * (w_bar + sp.I * k * d_bar))
     return sum(square.coeff(product) * stationary[Mean(product)] for product in products)
 
 
@@ -140,8 +141,8 @@ ON_THE_COMB = Result(
     left=r"S_{\mu,k}^{\text{comb}}",
     formula=(
         1
-        - 2 * k * sp.im(F / (lam * mu + R), evaluate=False)
-        + k**2 * F * sp.conjugate(F) * sp.re(1 / (lam * mu + R), evaluate=False) / sp.re(R)
+        - 2 * k * sp.im(F / (lam * mu + DECAY), evaluate=False)
+        + k**2 * F * sp.conjugate(F) * sp.re(1 / (lam * mu + DECAY), evaluate=False) / sp.re(DECAY)
     )
     / (4 * sp.pi**2 * L),
     given=moments.REDUCTION.where,

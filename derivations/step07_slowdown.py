@@ -26,7 +26,7 @@ from .tools.result import Code, Result
 def derive_weight() -> sp.Expr:
     r"""In $q_0$, the product $\phi_j \phi_{-j}$ exceeds its value on the background by $S_j / N$
     on average. Share the terms $j = \pm k$ equally, and divide by the mean density. Then
-    $V^* - V = \sum_k w_k S_k$, over all integers $k$, for any kernel and in any lane."""
+    $V^* - V = \sum_k \Omega_k S_k$, over all integers $k$, for any kernel and in any lane."""
     flow = sp.cancel(transport.DRIFT.full.replace(sp.Sum, lambda term, span: term) / (-sp.I * k))
     excess = sp.expand(flow.subs(k, 0)).coeff(Phi(0, j) * Phi(0, -j)) * S / N
     shared = (excess.subs(j, k) + excess.subs(j, -k)) / 2
@@ -42,7 +42,8 @@ def weight_of_a_wave(point: Point) -> Number:
 
 WEIGHT = Result(
     title="The weight of each mode",
-    left="w_k",
+    paper=r"the weight in (20), which lacks a factor $2\pi$, and in (24)",
+    left=r"\Omega_k",
     formula=4 * sp.pi**2 * L * sp.re(K(k)) / N,
     derive=derive_weight,
     numerical=weight_of_a_wave,
@@ -66,8 +67,8 @@ def series(variance: sp.Expr, point: Point) -> Number:
 
 
 def derive_lane_mode() -> sp.Expr:
-    r"""For the exponential kernel $w_k S_{\mu,k}$ is a rational function of $k$, with poles at
-    $\pm i\kappa_\mu$ only. Lane $J$ is slowed by $E_{J\mu}^2$ times this, summed over lane
+    r"""For the exponential kernel $\Omega_k S_{\mu,k}$ is a rational function of $k$, with poles at
+    $\pm i\kappa_\mu$ only. Lane $J$ is slowed by $U_{J\mu}^2$ times this, summed over lane
     modes."""
     return slowdown_from(spectrum.LANE_MODE.full)
 
@@ -76,7 +77,7 @@ KAPPA = sp.Symbol("kappa_mu", positive=True)
 
 LANE_MODE = Result(
     title="The coth sum",
-    left=r"\sum_k w_k S_{\mu,k}",
+    left=r"\sum_k \Omega_k S_{\mu,k}",
     formula=beta * KAPPA * sp.coth(sp.pi * KAPPA) / (2 * N),
     where={KAPPA: 1 / sp.sqrt(alpha**2 + beta * alpha / (2 * sp.pi * L * lam * mu))},
     derive=derive_lane_mode,
@@ -96,6 +97,7 @@ def derive_two_lanes() -> sp.Expr:
 
 TWO_LANES = Result(
     title="Two lanes",
+    paper=r"(25), whose $\kappa$ has a slip",
     left="V^* - V",
     formula=beta * kappa * sp.coth(sp.pi * kappa) / (4 * N),
     where={kappa: root(8 * sp.pi * lam / (alpha * (8 * sp.pi * lam * alpha + beta)))},

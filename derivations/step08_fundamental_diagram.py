@@ -39,6 +39,7 @@ def velocity_in_code(point: Point) -> float:
 
 VELOCITY = Result(
     title="Velocity against density",
+    paper=r"(26), which lacks a factor $\kappa'$",
     left="V",
     formula=1
     + beta0 / (2 * alpha) * (1 - sp.coth(2 * sp.pi / (N * alpha)))

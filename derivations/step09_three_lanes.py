@@ -1,9 +1,9 @@
 r"""Three lanes
 
 This follows the paper's route, without lane modes. The
-total density gets no noise, so $\xi^{(1)} = -\xi^{(0)} - \xi^{(2)}$. By symmetry two numbers
-describe each $k$: a side lane's spectrum $S_k$, and $X_k = \operatorname{Re} \langle \xi^{(0)}_k
-\xi^{(2)}_{-k} \rangle$.
+total density gets no noise, so $\xi^1 = -\xi^0 - \xi^2$. By symmetry two numbers
+describe each $k$: a side lane's spectrum $S_k$, and $X_k = \operatorname{Re} \langle \xi^0_k
+\xi^2_{-k} \rangle$.
 """
 
 from typing import Any
@@ -59,6 +59,7 @@ def equations_solved(formula: sp.Matrix, point: Point) -> Any:
 
 EQUATIONS = Result(
     title="The moment equations",
+    paper="(29), whose damping has a wrong sign",
     left=r"\frac{d}{dt} \left[\begin{matrix} S_k \\ X_k \end{matrix}\right]",
     formula=sp.ImmutableMatrix(
         [-gamma * S - 2 * lam * X + lam / (6 * sp.pi**2), -gamma * X - 2 * lam * S]
@@ -88,6 +89,7 @@ def covariances_in_code(point: Point) -> Any:
 
 COVARIANCES = Result(
     title="The stationary covariances",
+    paper="(30), given the right damping",
     left=r"\left[\begin{matrix} S_k \\ X_k \end{matrix}\right]",
     formula=sp.ImmutableMatrix([lam * gamma, -2 * lam**2])
     / (6 * sp.pi**2 * (gamma**2 - 4 * lam**2)),

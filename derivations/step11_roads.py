@@ -3,10 +3,10 @@ r"""Other roads
 Four parameters change the road; [](model.md) defines them. A vehicle is in a *state*: a lane, or
 astride two on its way from one to the other. SymPy takes the states and moves from the description
 that the solvers read, writes the drift and noise at one point of the ring, and linearises about
-uniform flow. With drift $A_k$ and noise $B$, the covariance $Z_k$ of mode $k$ between states
-settles where $A_k Z_k + Z_k A_k^H + B = 0$.
+uniform flow. With drift $A_k$ and noise $B$, the covariance $C_k$ of mode $k$ between states
+settles where $A_k C_k + C_k A_k^H + B = 0$.
 The formulas here are for two lanes; `fluctlanes.symbolic.linear_system`
-gives $A_k$ and $B$ for more.
+gives $A_k$ and $B$ for more, and for a declared road.
 """
 
 import functools
@@ -23,7 +23,7 @@ from . import step06_spectrum as spectrum
 from . import step07_slowdown as slowdown
 from .tools import other_roads, reference
 from .tools.algebra import require, root, solve_linear, vanishes
-from .tools.notation import K, N, S, alpha, b, beta, iota, k, lam, nu0, nu1, sigma, tau
+from .tools.notation import K, N, S, alpha, b, beta, iota, k, lam, p0, p1, sigma, tau
 from .tools.points import Number, Point
 from .tools.result import Code, Result
 
@@ -40,33 +40,33 @@ def system(rules: tuple[str, ...]) -> roads.LinearSystem:
 
 
 def _with_shares(matrix: sp.Matrix) -> sp.Matrix:
-    return matrix.xreplace(dict(zip(system(UNEQUAL).shares, (nu0, nu1), strict=True)))
+    return matrix.xreplace(dict(zip(system(UNEQUAL).shares, (p0, p1), strict=True)))
 
 
 def derive_unequal_drift() -> sp.Matrix:
     r"""Take a bias $b$, a step $\sigma$ in free speed and an incentive $\iota$. In uniform flow,
-    lane $J$ holds a share $\nu_J$ of the vehicles, which leave it at the rate $a_J$. The shares
-    solve $a_0 \nu_0 = a_1 \nu_1$ and $\nu_0 + \nu_1 = 1$. Through $\zeta$, a crowded stretch drives
-    vehicles out of its lane."""
+    lane $J$ holds a share $p_J$ of the vehicles, which leave it at the rate $\lambda_J$. The shares
+    solve $\lambda_0 p_0 = \lambda_1 p_1$ and $p_0 + p_1 = 1$. Through $\zeta$, a crowded stretch
+    drives vehicles out of its lane."""
     return _with_shares(system(UNEQUAL).drift)
 
 
-a0, a1, z, zeta, T0, T1 = sp.symbols("a_0 a_1 z zeta T_0 T_1")
+leaving0, leaving1, z, zeta, T0, T1 = sp.symbols("lambda_0 lambda_1 z zeta T_0 T_1")
 _LEAVING = {
-    a0: 2 * lam * (1 - b) / (1 + sp.exp(-z)),
-    a1: 2 * lam * (1 + b) / (1 + sp.exp(z)),
-    z: iota * (sigma + K(0) * (nu0 - nu1)),
+    leaving0: 2 * lam * (1 - b) / (1 + sp.exp(-z)),
+    leaving1: 2 * lam * (1 + b) / (1 + sp.exp(z)),
+    z: iota * (sigma + K(0) * (p0 - p1)),
 }
-_OUT = a0 + zeta * K(k), a1 + zeta * K(k)
+_OUT = leaving0 + zeta * K(k), leaving1 + zeta * K(k)
 
 UNEQUAL_DRIFT = Result(
     title="Unequal lanes and informed changes: drift",
     left="A_k",
     formula=sp.ImmutableMatrix([[-_OUT[0] - T0, _OUT[1]], [_OUT[0], -_OUT[1] - T1]]),
     where={
-        T0: sp.I * k * (1 - sigma / 2 - nu0 * (K(0) + K(k))),
-        T1: sp.I * k * (1 + sigma / 2 - nu1 * (K(0) + K(k))),
-        zeta: iota * (a0 * nu0 / (1 + sp.exp(z)) + a1 * nu1 / (1 + sp.exp(-z))),
+        T0: sp.I * k * (1 - sigma / 2 - p0 * (K(0) + K(k))),
+        T1: sp.I * k * (1 + sigma / 2 - p1 * (K(0) + K(k))),
+        zeta: iota * (leaving0 * p0 / (1 + sp.exp(z)) + leaving1 * p1 / (1 + sp.exp(-z))),
         **_LEAVING,
     },
     lanes=2,
@@ -88,7 +88,7 @@ UNEQUAL_NOISE = Result(
     title="Unequal lanes and informed changes: noise",
     left="B",
     formula=_TRAFFIC * sp.ImmutableMatrix([[1, -1], [-1, 1]]),
-    where={_TRAFFIC: (a0 * nu0 + a1 * nu1) / (4 * sp.pi**2)},
+    where={_TRAFFIC: (leaving0 * p0 + leaving1 * p1) / (4 * sp.pi**2)},
     given=_LEAVING,
     lanes=2,
     rules=UNEQUAL,
@@ -133,21 +133,21 @@ def timed_drift_in_code(point: Point) -> Any:
     return linear.drift(point.model(), point.k, frame=linear.mean_speed(point.model()))
 
 
-theta = sp.Symbol("theta")
-_THIN = theta * lam * tau
+crowding = sp.Symbol("T_tau")
+_THIN = crowding * lam * tau
 
 TIMED_DRIFT = Result(
     title="Changes that take time: drift",
     left=r"A_k + ikV_\tau",
     formula=sp.ImmutableMatrix(
         [
-            [theta - lam, 0, theta, theta + 1 / tau],
-            [0, theta - lam, theta + 1 / tau, theta],
+            [crowding - lam, 0, crowding, crowding + 1 / tau],
+            [0, crowding - lam, crowding + 1 / tau, crowding],
             [lam + _THIN / 2, _THIN / 2, _THIN - 1 / tau, _THIN],
             [_THIN / 2, lam + _THIN / 2, _THIN, _THIN - 1 / tau],
         ]
     ),
-    where={theta: sp.I * k * K(k) / (2 * (1 + lam * tau))},
+    where={crowding: sp.I * k * K(k) / (2 * (1 + lam * tau))},
     lanes=2,
     rules=TIMED,
     derive=derive_timed_drift,
@@ -203,9 +203,9 @@ _IN_KERNEL = {_REAL: sp.re(K(k)), _IMAGINARY: sp.im(K(k)), _AREA: K(0)}
 
 
 def derive_instant() -> sp.Matrix:
-    r"""Solve for $Z_k$ at any $\tau$. Each entry is a ratio of polynomials in $\tau$ that is
-    finite at 0. There the states astride stop fluctuating, and the lanes get the spectrum of
-    step 6. As the uniform slow-down vanishes too, this is the paper's theory."""
+    r"""Solve for $C_k$ at any $\tau$. Each entry is a ratio of polynomials in $\tau$ that is
+    finite at 0. There the states astride stop fluctuating, and the lanes get the spectrum
+    (6.2). As the uniform slow-down vanishes too, this is the paper's theory."""
     require(UNIFORM_SLOWDOWN.full.subs(tau, 0) == 0, "uniform flow is no slower")
     covariance = stationary(TIMED_DRIFT.full.xreplace(_IN_REALS), system(TIMED).noise)
     limit = covariance.xreplace({tau: 0}).xreplace(_IN_KERNEL)
@@ -225,7 +225,7 @@ def instant_in_code(point: Point) -> Any:
 
 INSTANT = Result(
     title="Instant changes give the paper's theory",
-    left=r"\lim_{\tau \to 0} Z_k",
+    left=r"\lim_{\tau \to 0} C_k",
     formula=S * sp.ImmutableMatrix(sp.diag(sp.Matrix([[1, -1], [-1, 1]]), 0, 0)),
     where={S: spectrum.TWO_LANES.formula},
     lanes=2,
@@ -261,7 +261,7 @@ INFORMED_SPECTRUM = Result(
 
 
 def derive_informed_slowdown() -> sp.Expr:
-    r"""By symmetry, fluctuations do not shift the lanes' shares, so the weights of step 7 apply.
+    r"""By symmetry, fluctuations do not shift the lanes' shares, so the weights (7.1) apply.
     For the exponential kernel the spectrum is still rational in $k$. On a long ring, where the
     coth is 1, the incentive divides the slow-down by $\sqrt{1 + \iota\beta/4\pi}$."""
     return slowdown.slowdown_from(INFORMED_SPECTRUM.full)

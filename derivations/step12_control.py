@@ -23,7 +23,7 @@ from . import step06_spectrum as spectrum
 from . import step07_slowdown as slowdown
 from .tools import reference
 from .tools.algebra import require, vanishes
-from .tools.notation import K, L, N, k, lam, psi, u, x, xi
+from .tools.notation import K, L, N, k, lam, psi, v, x, xi
 from .tools.points import Number, Point
 from .tools.result import Code, Result
 
@@ -40,7 +40,7 @@ def derive_generator() -> sp.Expr:
     own, own_bar = sp.symbols("own own_bar")
     rates = []
     for state, part in enumerate(parts):
-        driving = sp.conjugate(xi) * u * part.diff(x)
+        driving = sp.conjugate(xi) * v * part.diff(x)
         rate = driving + sp.conjugate(driving)
         for move in (move for move in moves if move.source == state):
             after = xi + parts[move.target] - part
@@ -48,9 +48,9 @@ def derive_generator() -> sp.Expr:
         scale = wave / part
         rates.append(sp.expand(rate.xreplace({wave: own * scale, 1 / wave: own_bar * scale})))
     require(vanishes(rates[0] - rates[1]), "a vehicle adds the same in either lane")
-    sums = {1: N, own: xi, own_bar: sp.conjugate(xi), u * own: psi, u * own_bar: sp.conjugate(psi)}
-    terms = sp.Poly(rates[0], own, own_bar, u).as_dict()
-    kinds = [own**a * own_bar**b * u**c for a, b, c in terms]
+    sums = {1: N, own: xi, own_bar: sp.conjugate(xi), v * own: psi, v * own_bar: sp.conjugate(psi)}
+    terms = sp.Poly(rates[0], own, own_bar, v).as_dict()
+    kinds = [own**a * own_bar**b * v**c for a, b, c in terms]
     require(not rates[0].has(x) and set(kinds) <= set(sums), "the sum over vehicles closes")
     return sum(factor * sums[kind] for kind, factor in zip(kinds, terms.values(), strict=True))
 
@@ -89,13 +89,13 @@ MEASURED = slowdown.WEIGHT.full.subs(L, 2) * SQUARE / 2
 
 
 def derive_coefficient() -> sp.Expr:
-    r"""Mode $k$ adds $w_k |\xi_k|^2 / 2$ to the slow-down at each instant. Take
+    r"""Mode $k$ adds $\Omega_k |\xi_k|^2 / 2$ to the slow-down at each instant. Take
     $G = \sum_k \chi_k |\xi_k|^2$, put the linear theory's flow for $\psi_k$, and choose $\chi_k$ so
     that the measurement plus $\mathcal{L}G$ no longer depends on $\xi_k$."""
     plain, wave = roads.linearise(declarations.built_in(2), K(k), K(0)), sp.Matrix([1, -1])
     flow = (wave.T * plain.drift.subs(lam, 0) * wave)[0] / 2 / (-sp.I * k) * xi
     rate = GENERATOR.full.replace(sp.im, lambda z: (z - sp.conjugate(z)) / (2 * sp.I))
-    rate = sp.expand(rate.subs(psi, flow).subs(sp.conjugate(K(0)), K(0)))
+    rate = sp.expand(rate.subs(psi, flow))
     return -MEASURED / SQUARE / rate.coeff(SQUARE)
 
 
@@ -128,8 +128,8 @@ COEFFICIENT = Result(
 
 def derive_estimator() -> sp.Expr:
     r"""Mode $k$'s part of $\mathcal{L}G$ follows. Added to the measurement, it leaves the linear
-    theory's constant $w_k S_k$, and a term that vanishes if the flow is linear in the density. So
-    a run samples only the theory's error."""
+    theory's constant $\Omega_k S_k$, and a term that vanishes if the flow is linear in the density.
+    So a run samples only the theory's error."""
     constant = COEFFICIENT.full * GENERATOR.full.subs(xi, 0)
     theory = slowdown.WEIGHT.full.subs(L, 2) * spectrum.TWO_LANES.full
     require(vanishes(constant - theory), "the constant is the theory's")
@@ -143,7 +143,7 @@ def estimator_with(coefficient: Any, point: Point) -> Number:
 
 ESTIMATOR = Result(
     title="What is left to sample",
-    left=r"\tfrac{1}{2} w_k |\xi_k|^2 + \chi_k \mathcal{L} |\xi_k|^2",
+    left=r"\tfrac{1}{2} \Omega_k |\xi_k|^2 + \chi_k \mathcal{L} |\xi_k|^2",
     formula=chi * (lam / (2 * sp.pi**2) + k * sp.im(K(k)) * SQUARE + _TRANSPORT),
     given={chi: COEFFICIENT.formula},
     lanes=2,

@@ -28,8 +28,8 @@ _WAVE = {Gamma: 2 * lam + k * sp.im(K(k)) / 2, v: 1 - K(0) / 2 - sp.re(K(k)) / 2
 
 def derive_in_time() -> sp.Expr:
     r"""Later noise is independent of the present, so the correlation at a lag $t \ge 0$ obeys the
-    drift: it is $e^{A_k t} Z_k$, and only the difference between the lanes is excited. A smooth
-    density slows itself by the $c/2$ of step 2, but a vehicle does not. That is given back to the
+    drift: it is $e^{A_k t} C_k$, and only the difference between the lanes is excited. A smooth
+    density slows itself by the $c/2$ of (2.2), but a vehicle does not. That is given back to the
     wave's speed $v_k$, which is `vehicle_wave_speed` in results."""
     difference = sp.Matrix([1, -1])
     pushed = system(()).drift * difference
@@ -59,7 +59,7 @@ def in_time_in_code(point: Point) -> complex:
 
 IN_TIME = Result(
     title="The time correlation",
-    left=r"\left\langle \xi^{(J)}_k(t) \, \overline{\xi^{(J)}_k(0)} \right\rangle",
+    left=r"\left\langle \xi^J_k(t) \, \overline{\xi^J_k(0)} \right\rangle",
     formula=S * sp.exp(-(Gamma + sp.I * k * v) * t),
     where=_WAVE,
     given={S: spectrum.TWO_LANES.formula},
@@ -114,11 +114,12 @@ def excess() -> sp.Expr:
 
 
 def derive_pairs() -> sp.Expr:
-    r"""The pair correlation $g(r)$ is the mean density at a gap $0 < r < 2\pi$ ahead of a vehicle,
-    over the lane's mean density. The spectrum's limit at large $k$ is a vehicle's correlation with
-    itself, so in one lane $g = 1 + (16\pi^2/N) \sum_k (S_k - S_\infty) e^{ikr}$. For the
-    exponential kernel these terms are shown to be the Fourier coefficients of a cosh. Across lanes
-    the correlation is $2 - g$, because the total density is not excited."""
+    r"""The pair correlation $g^{IJ}(r)$ is lane $J$'s mean density at a distance $0 < r < 2\pi$
+    ahead of a vehicle in lane $I$, over its mean density. The spectrum's limit at large $k$ is a
+    vehicle's correlation with itself, so in one lane
+    $g^{JJ} = 1 + (16\pi^2/N) \sum_k (S_k - S_\infty) e^{ikr}$. For the exponential kernel these
+    terms are shown to be the Fourier coefficients of a cosh. Across lanes the correlation is
+    $2 - g^{JJ}$, because the total density is not excited."""
     profile = sp.cosh(kappa * (sp.pi - r)) / sp.sinh(sp.pi * kappa)
     # The profile's second derivative is kappa**2 times itself, which gives an antiderivative.
     wave = sp.exp(-sp.I * k * r)
@@ -163,7 +164,7 @@ def over_a_bin(formula: sp.Expr, point: Point) -> list[Number]:
 
 PAIRS = Result(
     title="The pair correlation",
-    left="g(r)",
+    left="g^{JJ}(r)",
     formula=1
     + sp.pi
     * beta

@@ -2,6 +2,7 @@ import collections
 import dataclasses
 import functools
 import itertools
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -9,15 +10,19 @@ from pathlib import Path
 import mpmath as mp
 import pytest
 import sympy as sp
+from support import assert_agrees, unwarned
 
 import derivations
-from derivations import agreements, errata, pages
+import fluctlanes as fl
+from derivations import agreements, cross_modes, errata, pages
 from derivations import step02_comb as comb
 from derivations import step07_slowdown as slowdown
 from derivations import step09_three_lanes as three_lanes
+from derivations import step14_refined as refined
 from derivations.__main__ import main
 from derivations.tools import algebra, result
 from derivations.tools.notation import K, N, alpha, beta, j, k, kappa, lam, m
+from derivations.tools.random_points import draw
 from derivations.tools.slip import check_agrees, check_differs
 from fluctlanes.linear import kernel
 
@@ -214,6 +219,37 @@ def test_the_errata_lead_with_the_slips_that_change_a_result():
         assert (slip.place in results, slip.place in misprints) == (slip.carried, not slip.carried)
 
 
+def test_the_refined_formula_whose_limits_are_proved_is_the_codes():
+    with mp.workdps(20):
+        point = draw(1)
+        stated = refined.stated_slowdown(point, point.rate)
+    assert refined.in_code(point) == pytest.approx(float(stated), rel=1e-10)
+
+
+@pytest.mark.slow
+@unwarned
+@pytest.mark.parametrize("measured", cross_modes.MEASURED, ids=lambda row: str(row.vehicles))
+def test_the_verdict_on_cross_modes_has_the_solvers_figures(measured):
+    model, vehicles = fl.Model(measured.vehicles), measured.vehicles
+    pair = {"k": vehicles // 4, "shift": 1}
+    closure = fl.moments.stationary(model, correlations=True).mode_correlation.sel(lane=0, **pair)
+    assert float(closure) == pytest.approx(measured.closure, abs=0.005)
+    long = {"duration": 50 * min(vehicles, 100), "dt": 0.1 / vehicles**0.5, "control": False}
+    run = fl.particles.simulate(model, correlations=True, seed=2, **long).sel(lane=0, **pair)
+    error = run.mode_correlation_stderr
+    assert_agrees(run.mode_correlation, error, measured.correlation, 0.003, power=1.5)
+    assert_agrees(run.comb_order, run.comb_order_stderr, measured.order, 0.0005, power=0.05)
+
+
+def test_every_equation_that_is_cited_exists():
+    page = (ROOT / "docs/derivations.md").read_text("utf-8")
+    numbered = set(re.findall(r"\\qquad \((\d+\.\d+)\)", page))
+    assert len(numbered) >= sum(map(len, RESULTS.values()))
+    for name in ("derivations", "errata", "model"):
+        text = (ROOT / f"docs/{name}.md").read_text("utf-8")
+        assert set(re.findall(r"\((\d+\.\d)\)", text)) <= numbered
+
+
 def test_no_symbol_is_defined_in_two_ways():
     meanings = collections.defaultdict(set)
     for item in itertools.chain(*RESULTS.values()):
@@ -231,7 +267,7 @@ def test_the_page_follows_the_formula(monkeypatch):
 
 def test_bad_arguments_get_a_message(tmp_path, capsys):
     for arguments, words in [
-        (["14"], "1 to 13"),
+        (["15"], "1 to 14"),
         (["--write-docs", str(tmp_path / "no")], "folder"),
     ]:
         with pytest.raises(SystemExit, match="2"):

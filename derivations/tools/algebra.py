@@ -9,6 +9,9 @@ from sympy.polys.matrices import DomainMatrix
 
 from .notation import K, Phi, k, x
 
+_DIGITS = 60
+_NOT_ROUNDING = 1e-15  # far above what those digits can lose in these formulas
+
 
 class Unproved(Exception):
     """A claim that a derivation relies on could not be shown."""
@@ -21,7 +24,7 @@ def require(holds: object, claim: str) -> None:
 
 
 def vanishes(difference: sp.Expr | sp.MatrixBase) -> bool:
-    """Whether exact rewriting reduces it to 0. No number is substituted, so True is a proof."""
+    """Whether exact rewriting reduces it to 0. True rests on no number, so it is a proof."""
     if isinstance(difference, sp.MatrixBase):
         return all(vanishes(entry) for entry in difference)
     difference = _term_by_term(difference)
@@ -49,8 +52,19 @@ def _term_by_term(value: sp.Expr) -> sp.Expr:
 
 def _cancels(value: sp.Expr) -> bool:
     opaque = {f: sp.Dummy() for f in value.atoms(sp.Function, sp.Sum)}
-    numerator, denominator = sp.together(value.xreplace(opaque)).as_numer_denom()
+    value = value.xreplace(opaque)
+    if _is_plainly_not_zero(value):
+        return False
+    numerator, denominator = sp.together(value).as_numer_denom()
     return sp.expand(numerator) == 0 and denominator != 0
+
+
+def _is_plainly_not_zero(value: sp.Expr) -> bool:
+    """At one arbitrary point. That only spares multiplying out what cannot cancel."""
+    symbols = sp.ordered(value.free_symbols)
+    point = {symbol: sp.log(i + 3).evalf(_DIGITS) for i, symbol in enumerate(symbols)}
+    number = value.xreplace(point | {sp.pi: sp.pi.evalf(_DIGITS)}).evalf()
+    return bool(number.is_finite and abs(complex(number)) > _NOT_ROUNDING)
 
 
 def _as_powers(value: sp.Expr) -> sp.Expr:

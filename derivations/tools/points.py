@@ -17,7 +17,7 @@ from . import notation
 
 WORKING_DIGITS = 40
 MODES = 6  # M: the random densities have modes up to here
-TEETH = 1  # P: the comb keeps this many teeth on each side of k = 0
+TEETH = 1  # p_max: the comb keeps this many teeth on each side of k = 0
 
 Number = Any  # mpmath's, real or complex
 Field = dict[int, Number]  # Fourier coefficients; those left out are 0
@@ -86,7 +86,7 @@ class Point:
             notation.k: self.k,
             notation.ell: self.ell,
             notation.M: MODES,
-            notation.P: TEETH,
+            notation.LAST_TOOTH: TEETH,
             notation.K: self.coefficient,
             notation.Phi: lambda lane, k: self.densities[int(lane)].get(int(k), 0),
             notation.Xi: lambda k: xi[int(k)],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import sympy as sp
@@ -38,6 +39,7 @@ class _Printer(LatexPrinter):
         return self._do_exponent(rf"\operatorname{{Im}} {inside}", exp)
 
 
+@functools.cache
 def latex(formula: Any) -> str:
     text = _Printer({"order": "old"}).doprint(formula)
     return text.replace(r"\frac", r"\dfrac") if formula.is_Matrix else text

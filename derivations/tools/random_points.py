@@ -34,7 +34,7 @@ def draw(seed: int, lanes: int | None = None, rules: tuple[str, ...] = ()) -> Po
 
     lanes = lanes or 2 + seed % 3
     n = generator.randint(4, MODES)
-    state = {symbol: real(0.1, 1) for symbol in (notation.S, notation.X, notation.u, notation.x)}
+    state = {symbol: real(0.1, 1) for symbol in (notation.S, notation.X, notation.v, notation.x)}
     point = Point(
         vehicles=n * lanes,
         lanes=lanes,
@@ -45,7 +45,7 @@ def draw(seed: int, lanes: int | None = None, rules: tuple[str, ...] = ()) -> Po
         time=generator.uniform(0.1, 0.6),
         densities=[lane_density() for _ in range(lanes)],
         fluctuation={j: wave() for j in range(-3 * n, 3 * n)},
-        state={**state, notation.U: wave(), notation.W: wave(), notation.h: mp.mpf(2) ** -120},
+        state={**state, notation.D: wave(), notation.W: wave(), notation.h: mp.mpf(2) ** -120},
         traffic=[(real(0, 6), generator.choice([1, -1]), real(0, 1)) for _ in range(n * lanes)],
         rules={name: real(0.2, 0.7) for name in rules},
     )
@@ -54,7 +54,5 @@ def draw(seed: int, lanes: int | None = None, rules: tuple[str, ...] = ()) -> Po
     point.state[notation.r] = 2 * mp.pi / (3 + seed % 3)
     point.state[notation.S_MODE] = real(0.1, 1)
     if rules:
-        point.state.update(
-            zip((notation.nu0, notation.nu1), other_roads.shares(point), strict=False)
-        )
+        point.state.update(zip((notation.p0, notation.p1), other_roads.shares(point), strict=False))
     return point

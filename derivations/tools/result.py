@@ -42,6 +42,7 @@ class Result:
     code: Code | None  # None for a step that the package has no use for
     where: dict[sp.Symbol, sp.Expr] = dataclasses.field(default_factory=dict)
     given: dict[sp.Symbol, sp.Expr] = dataclasses.field(default_factory=dict)  # an earlier `where`
+    paper: str = ""  # the same equation in the preprint, by its number there
     lanes: int | None = None  # None for any number
     rules: tuple[str, ...] = ()  # the road's parameters that are not 0
 
