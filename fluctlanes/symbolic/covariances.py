@@ -106,13 +106,22 @@ def _about_uniform_flow(road: declarations.SymbolicRoad, area: sp.Expr) -> ito.E
 
     amplitudes = ito.amplitudes(len(system.states), "k")
     drift, noise = system.drift.xreplace(shortened), system.noise.xreplace(shortened)
-    # LaTeX would set a word such as "lorries" as a product of letters.
-    words = [x for x in road.parameters.values() if x.is_Symbol and sp.latex(x) == x.name]
     return ito.covariances(amplitudes, drift, noise)._replace(
-        typeset=amplitudes | {x: rf"\,\mathrm{{{x}}}\," for x in words},
+        typeset=amplitudes | _upright_words(road),
         named=named,
         conditions=list(conditions.xreplace(shortened)),
     )
+
+
+def _upright_words(road: declarations.SymbolicRoad) -> dict[sp.Symbol, str]:
+    """LaTeX would set a parameter such as "lorries" as a product of letters."""
+    typeset = {}
+    for name in road.declared.parameters if road.declared else ():
+        stem = name.partition("_")[0]
+        if len(stem) > 1 and sp.latex(sp.Symbol(stem)) == stem:  # and so is not Greek
+            escaped = name.replace("_", r"\_")
+            typeset[road.parameters[name]] = rf"\,\mathrm{{{escaped}}}\,"
+    return typeset
 
 
 def _checked_cutoff(cutoff: object) -> sp.Expr:

@@ -89,7 +89,7 @@ def _lane_changes(road: SymbolicRoad) -> tuple[sp.Matrix, sp.Matrix]:
 
 
 def over_teeth(road: SymbolicRoad, cutoff: sp.Expr) -> ito.Equations:
-    """For any two coupled modes k and l within the cutoff."""
+    """For any two modes k and l within the cutoff."""
     lanes = range(road.lanes)
     changes, noise = _lane_changes(road)
     tooth = _n * _p
@@ -101,6 +101,7 @@ def over_teeth(road: SymbolicRoad, cutoff: sp.Expr) -> ito.Equations:
         term = (K(tooth) + K(mode - tooth)) * kept - K(tooth) * unshifted
         return sp.I * mode / road.lanes * sp.Sum(term, (_p, -last, last))
 
+    coupled = sp.KroneckerDelta(sp.Mod(k - l, _n), 0)  # other modes share no noise
     terms = {}
     for a, b in itertools.product(lanes, lanes):
         own = ito.covariance(xi(a, k), xi(b, l))
@@ -110,13 +111,8 @@ def over_teeth(road: SymbolicRoad, cutoff: sp.Expr) -> ito.Equations:
         found.append(transport(k, ito.covariance(xi(a, k - tooth), xi(b, l)), own))
         # The conjugate of mode l is mode −l.
         found.append(transport(-l, ito.covariance(xi(a, k), xi(b, l + tooth)), own))
-        terms[own] = [term for term in [*found, noise[a, b]] if term != 0]
-    return ito.Equations(
-        terms,
-        typeset={},
-        named={_n: vehicles / road.lanes},
-        conditions=[sp.Mod(k - l, _n, evaluate=False)],
-    )
+        terms[own] = [term for term in [*found, coupled * noise[a, b]] if term != 0]
+    return ito.Equations(terms, typeset={}, named={_n: vehicles / road.lanes}, conditions=[])
 
 
 def with_partner(road: SymbolicRoad) -> ito.Equations:

@@ -163,6 +163,13 @@ def test_with_no_teeth_but_the_first_it_is_the_uncorrelated_equation():
     assert sp.expand(found + damping * own.subs({k: 3, l: 3})) == rate / (4 * sp.pi**2)
 
 
+def test_modes_that_are_not_coupled_share_no_noise():
+    own, change = evaluate(
+        covariance_equations(fl.Model(), cutoff=10), fl.Model(), k=3, l=4
+    ).popitem()
+    assert change != 0 and change.subs(own, 0) == 0
+
+
 def test_they_show_as_mathematics():
     equations = pickle.loads(pickle.dumps(covariance_equations(MODELS["lorries"])))
     text = sp.latex(equations)
