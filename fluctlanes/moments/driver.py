@@ -19,7 +19,15 @@ from numpy.typing import ArrayLike
 from .. import checks, linear, messages, results
 from ..errors import InputError, UnstableError
 from ..linear import comb, lane_basis
+from ..messages import Message
 from ..model import Model, check_model, road
+
+# The closure takes exp(−ikD) as 1 − ikD for a vehicle displaced by D, so its spectrum grows like k²
+# without end. Displacing real vehicles only raises theirs towards that of vehicles placed at
+# random, and near that level the two can still agree. At twice the level they no longer do: in 28
+# models, the closure was then always too high, by a median factor of 10.
+# `test_the_closure_is_far_too_high_where_it_warns` measures it again.
+_DIVERGED = 2.0
 
 
 class _Options(NamedTuple):
@@ -64,6 +72,12 @@ def stationary(
     ------
     UnstableError
         If uniform flow has modes that grow, or is not unique.
+
+    Warns
+    -----
+    AccuracyWarning
+        If, with correlations, the spectrum passes twice that of vehicles placed at random. It
+        then says nothing of the vehicles.
 
     Examples
     --------
@@ -206,5 +220,27 @@ def _about_the_comb(model: Model, times: np.ndarray | None, options: _Options) -
         lane_basis.covariance(model, relative_spectrum),
         comb.variables(_leading(times), cross.real, cross.imag, correlation),
         comb.coordinates(n, options.modes),
-        notes=[],
+        _divergence(model, spectrum),
     )
+
+
+def _divergence(model: Model, spectrum: np.ndarray) -> list[str]:
+    """A warning if the closure's spectrum, as ([time,] lane, k), has lost its meaning."""
+    at_random = 1 / (4 * np.pi**2 * model.lanes)
+    ratio = spectrum.reshape(-1, spectrum.shape[-1]).max(axis=0) / at_random
+    diverged = np.flatnonzero(ratio > _DIVERGED)
+    if not diverged.size:
+        return []
+    return [
+        Message(
+            "The closure with cross-mode correlations diverges here. At k = {first} its spectrum "
+            "passes {limit:g} times that of vehicles placed at random, and at k = {worst} it is "
+            "{ratio:,.1f} times that. It assumes that the vehicles stay nearly equispaced, and can "
+            "be far too high at lower k too. Use the particles' spectrum.",
+            kind="closure_diverges",
+            first=diverged[0],
+            limit=_DIVERGED,
+            worst=ratio.argmax(),
+            ratio=ratio.max(),
+        )
+    ]

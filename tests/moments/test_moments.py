@@ -5,6 +5,8 @@ import scipy.linalg
 from support import spectrum_columns
 
 import fluctlanes as fl
+from fluctlanes import messages, results
+from fluctlanes.moments import driver
 
 CLOSURES = {
     "uncorrelated": {},
@@ -155,3 +157,37 @@ def test_correlations_at_a_tiny_rate_are_right_or_refused():
     assert float(spectrum[0, 0]) == pytest.approx(1 / (16 * np.pi**2), rel=1e-4)
     with pytest.raises(fl.InputError, match="rounding"):
         fl.moments.stationary(fl.Model(rate=1e-18), correlations=True)
+
+
+def kinds(result):
+    return [messages.kind_of(note) for note in results.notes_of(result)]
+
+
+def test_a_closure_that_diverges_says_so():
+    with pytest.warns(fl.AccuracyWarning, match="at k = 1000 it is 16,6"):
+        result = fl.moments.stationary(fl.Model(2000), modes=1000, correlations=True)
+    assert kinds(result) == ["closure_diverges"]
+    # No 1,000 vehicles can give more than this, which they do when all are in phase.
+    assert result.spectrum.max() > 1000**2 / (4 * np.pi**2 * 2000)
+
+
+@pytest.mark.parametrize("closure", ["correlated", "correlated_cutoff_124"])
+def test_only_the_modes_and_times_that_are_asked_for_count(closure):
+    model, options = fl.Model(), CLOSURES[closure]
+    assert kinds(fl.moments.stationary(model, **options)) == []
+    assert kinds(fl.moments.evolve(model, [0.01], modes=50, **options)) == []
+    with pytest.warns(fl.AccuracyWarning, match="diverges"):
+        fl.moments.evolve(model, [0.01, 5], modes=50, **options)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "model", [fl.Model(), fl.Model(rate=3, m=4), fl.Model(120, 3), fl.Model(kernel="gaussian")]
+)
+def test_the_closure_is_far_too_high_where_it_warns(model):
+    modes = 3 * model.vehicles // (2 * model.lanes)
+    with pytest.warns(fl.AccuracyWarning, match="diverges"):
+        closure = fl.moments.stationary(model, modes=modes, correlations=True).spectrum.values
+    true = fl.particles.simulate(model, modes=modes, duration=200, seed=1).spectrum.values
+    too_high = (closure / true)[closure > driver._DIVERGED / (4 * np.pi**2 * model.lanes)]
+    assert too_high.min() > 1.1 and np.median(too_high) > 3
