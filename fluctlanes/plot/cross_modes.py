@@ -33,7 +33,7 @@ def correlations(result: xr.Dataset, ax: Axes | None = None, *, lane: int | None
 
     Examples
     --------
-    >>> moments = fl.moments.stationary(fl.Model(vehicles=40), modes=45, correlations=True)
+    >>> moments = fl.moments.stationary(fl.Model(40, rate=10), modes=45, correlations=True)
     >>> ax = fl.plot.correlations(moments)
     """
     remedy = "Run the particles, validate or the moments with correlations=True."
