@@ -60,8 +60,9 @@ def controls(equations: Equations, moments: MomentSums, theory: Model | None = N
     model, theory, drift = equations.model, theory or equations.model, equations.drift()
     rate_of_shares = moments.mean @ drift[0].real.T + moments.nonlinear_mean
     of_shares = rate_of_shares @ response.of(theory).linear.T
-    # The channels' variances follow the shares, and so get a control of their own.
-    variances = moments.variance + rate_of_shares @ _control_of_variances(theory).T
+    # The channels' variances are fluxes, which follow the shares, and so get a control too.
+    served = noise_channels.of(model).served(roads.of(model).rates.size)
+    variances = moments.variance + rate_of_shares @ (served @ _control_of_fluxes(theory)).T
     noise = _noise_covariance(model, moments.time, variances)
 
     shape = (*moments.time.shape, model.lanes, model.lanes, equations.modes + 1)
@@ -87,16 +88,15 @@ def _noise_covariance(model: Model, time: np.ndarray, variances: np.ndarray) -> 
     return (in_uniform_flow + jumps.T * beyond[..., None, :] @ jumps) / model.vehicles
 
 
-def _control_of_variances(model: Model) -> np.ndarray:
-    """(channel, state): the ℓ for which a channel's variance + ℓ·𝓛d_0 is constant, in theory."""
+def _control_of_fluxes(model: Model) -> np.ndarray:
+    """(move, state): the ℓ for which a move's flux + ℓ·𝓛d_0 is constant, in theory."""
     road, flow = roads.of(model), roads.uniform_flow(model)
     # How each move's flux changes with each state's share: through its source, and through z.
     through_source = flow.g[:, None] * np.eye(road.states)[road.source]
     by_z = flow.slope * flow.shares[road.source]
     through_z = -model.beta / (2 * np.pi) * by_z[:, None] * road.sensing
     slopes = road.rates[:, None] * (through_source + through_z)
-    of_channels = noise_channels.of(model).served(road.rates.size) @ slopes
-    return -of_channels @ np.linalg.inv(system.pinned_drift(model, 0).real)
+    return -slopes @ np.linalg.inv(system.pinned_drift(model, 0).real)
 
 
 def _yet_to_go(model: Model, rate: np.ndarray) -> list[np.ndarray]:

@@ -4,7 +4,8 @@ Noise now and then takes a density below zero. Driving damps waves in proportion
 in such a dip they grow, until moves fill it. The more short waves there are, the deeper the dips,
 and far above M = n/2 a run always diverges. On some roads it does so sooner.
 
-The constants here were fitted to long runs on the built-in roads, and are no theory.
+The constants here were fitted to long runs on the built-in roads, and are no theory. Of 110 random
+declared roads, with m of 1, 2 or 4, six diverged at this default within 3,600 units of time.
 `test_the_default_cutoff_is_stable` would show them too bold. A run that diverges all the same is
 repeated at a lower cutoff, so a bad value only costs time.
 """
@@ -13,11 +14,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from .. import linear, results
+from .. import checks, linear, results
 from ..errors import UnstableError
 from ..messages import Message
 from ..model import Model
 from ..model import road as roads
+from . import noise_levels
 from .equations import Equations
 
 # The risk of divergence is full once a fifth of the vehicles are astride. It is also full once one
@@ -33,6 +35,12 @@ _SHORT_REACH = 2.0
 # It is a lower share if the kernel is at most half as long as a gap.
 _SHARE_AT_VERY_SHORT_REACH = 0.4
 _VERY_SHORT_REACH = 0.5
+# In a state that meets another class, a dip of so many standard deviations must grow no faster than
+# this many times the rate at which moves renew the state. On 170 roads, 45 of them motorways with
+# lorries, that cut the divergences from 30 to 5, and the cutoff by a quarter on average.
+# `test_a_motorway_with_lorries_keeps_its_default_cutoff` is a case near the edge.
+_DIP_IN_DEVIATIONS = 4
+_GROWTH_OVER_RENEWAL = 1.5
 # Each time that a run diverges, the cutoff falls to this share. A half was enough wherever a whole
 # was not, so two lowerings bracket that.
 _LOWERED = 0.7
@@ -52,24 +60,59 @@ def risk_of_divergence(model: Model) -> float:
 
     There, lane changes fill a dip at once. They do so late if vehicles linger astride, at a rate
     that saturates if one vehicle ahead is enough to change a driver's mind, and in the wrong place
-    if the lanes slide past one another.
+    if the lanes slide past one another. No move at all fills a dip in a whole class.
     """
     road, flow = roads.of(model), roads.uniform_flow(model)
     if not road.mixes:
         return 0.0
+    if _meets_another_class(model).any():
+        return 1.0
     one_vehicle = linear.contact(model) * linear.peak(model)  # the most that it slows another
+    happens = (road.rates > 0) & road.occupied[road.source]
+    sensing = np.abs(road.sensing[happens][:, road.occupied]).max()
     lingering = flow.shares[road.in_transit].sum() / _FULL_RISK_ASTRIDE
-    saturating = np.abs(road.sensing).max() * one_vehicle / _FULL_RISK_CHANGE_OF_Z
-    sliding = np.ptp(flow.speeds) * one_vehicle / _FULL_RISK_SLIDING
+    saturating = sensing * one_vehicle / _FULL_RISK_CHANGE_OF_Z
+    sliding = np.ptp(flow.speeds[road.occupied]) * one_vehicle / _FULL_RISK_SLIDING
     return min(1.0, float(lingering + saturating + sliding))
 
 
+def _meets_another_class(model: Model) -> np.ndarray:
+    """(state,): whether it shares a lane with another class that drives at another speed."""
+    road, speeds = roads.of(model), roads.uniform_flow(model).speeds
+    meet = (road.weights @ road.weights.T > 0) & np.outer(road.occupied, road.occupied)
+    differ = (road.vehicle_class[:, None] != road.vehicle_class) & (speeds[:, None] != speeds)
+    return (meet & differ).any(1)
+
+
 def default(model: Model) -> int:
-    """n/2, the shortest wave that a lane can carry; or about half that where the risk is full."""
+    """n/2, the shortest wave that a lane can carry; or less, where the equations would diverge."""
     cut = (1 - _SHARE_AT_FULL_RISK) * min(1, _SHORT_REACH / reach(model))
     if reach(model) <= _VERY_SHORT_REACH:
         cut = 1 - _SHARE_AT_VERY_SHORT_REACH
-    return max(1, round(results.default_modes(model) * (1 - risk_of_divergence(model) * cut)))
+    modes = max(1, round(results.default_modes(model) * (1 - risk_of_divergence(model) * cut)))
+    if modes > checks.MAX_MODES or not (
+        roads.of(model).mixes and _meets_another_class(model).any()
+    ):
+        return modes
+    return _highest_whose_dips_close(Equations(model, modes))
+
+
+def _highest_whose_dips_close(equations: Equations) -> int:
+    """The highest cutoff, up to that of the equations, at which moves outpace the growth of a dip.
+
+    A state at a speed of its own has waves of its own, which only its own density damps. So where
+    that is −δ, they grow at the rate δ × size × k Im K_k. Lorries are often that thin.
+    """
+    model, road, k = equations.model, roads.of(equations.model), np.arange(equations.modes + 1)
+    flow, levels = roads.uniform_flow(model), noise_levels.of(equations)
+    power, leaving = levels.power(np.eye(road.states)), -np.diag(road.generator(flow.g))
+    damping = np.maximum.accumulate(k * linear.coefficients(model, k).imag)  # for each cutoff
+    closes = np.ones(k.size, bool)
+    for a in np.flatnonzero(_meets_another_class(model)):
+        depth = _DIP_IN_DEVIATIONS * levels.deviation(power[:, a]) - flow.shares[a]
+        renewal = leaving[a] or 1 / linear.mixing_time(model)  # the others' moves stir it even so
+        closes &= depth * road.size[a] * damping <= _GROWTH_OVER_RENEWAL * renewal
+    return int(k[closes].max(initial=1))
 
 
 def lowered(equations: Equations) -> Equations:

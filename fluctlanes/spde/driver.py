@@ -86,8 +86,10 @@ def simulate(
         Record modes and densities at this interval, from the end of the burn-in.
     initial : {"uniform", "random"}, array, callable or Dataset
         A density at equally spaced points from x = 0, of shape (points,), (lanes, points) or
-        (replicas, lanes, points), or a function of an array x that returns one. It is scaled
-        to a total mass of 1. A labelled array is read by its labels. An earlier result continues
+        (replicas, lanes, points), or a function of an array x that returns one. A lane's density
+        is shared among its states as in uniform flow, but none starts between lanes; rows
+        labelled ``state`` give each its own. Each class of vehicles is then scaled to its share
+        of a total mass of 1. A labelled array is read by its labels. An earlier result continues
         from the latest state that it holds, so ``run.sel(time=2)`` starts from that frame.
         The noise is new, even under the same seed.
     settled_start : bool
@@ -113,14 +115,15 @@ def simulate(
     Returns
     -------
     xarray.Dataset
-        ``velocity``, ``slowdown``, ``lane_velocity``, ``lane_slowdown``, ``lane_share``,
-        ``spectrum``, ``lane_covariance`` (and ``_imag``) and ``clipped_share``; with `lags`,
+        ``velocity``, ``slowdown``, ``fluctuation_slowdown``, ``lane_velocity``, ``lane_slowdown``,
+        ``lane_share``, ``spectrum``, ``lane_covariance`` (and ``_imag``) and ``clipped_share``; on
+        a declared road, ``state_velocity`` and ``state_share``; with `lags`,
         ``time_correlation_real`` and ``_imag``; with `distances`, ``pair_correlation``; each with
         its ``_stderr``. Also ``uniform_slowdown``, ``slowdown_tail`` and ``final_density``; and
-        with `save_every`, ``density``, ``mode_real`` and ``mode_imag``. Where vehicles can be
-        astride two lanes, ``final_state_density`` and ``state_density`` tell those apart. Without
-        noise, only the velocities, shares and states. After Ctrl-C it holds what was measured so
-        far, and ``attrs["complete"]`` is 0.
+        with `save_every`, ``density``, ``mode_real`` and ``mode_imag``. Where the states are not
+        just the lanes, ``final_state_density`` and ``state_density`` tell them apart. Without
+        noise, only the velocities, shares and densities. After Ctrl-C it holds what was measured
+        so far, and ``attrs["complete"]`` is 0.
 
     Raises
     ------

@@ -88,3 +88,9 @@ def _doubled_up_to(least: int, start: int) -> int:
 def spectrum_scale(model: Model) -> float:
     """What takes d dᴴ to the spectrum's ξ ξᴴ."""
     return model.vehicles / (4 * np.pi**2)
+
+
+def has_vehicles(model: Model) -> np.ndarray:
+    """(state,): whether its class has any. If not, its density is 0 from any start."""
+    road = roads.of(model)
+    return road.class_counts[road.vehicle_class] > 0

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import checks, results
-from ..ensemble import continuation, seeds, start_arrays
+from .. import results
+from ..ensemble import continuation, seeds
 from ..errors import InputError
 from ..model import Model
 from ..model import road as roads
+from . import given_density
 from .equations import Equations
 
 _NAMES = continuation.Names(
@@ -27,10 +28,6 @@ _RANDOM_STREAM = 1  # its key; the noise has 2 and 3
 # A function is sampled finely enough to show what the cutoff loses of it.
 _POINTS_PER_MODE, _FEWEST_POINTS = 8, 1024
 _MUCH_CUT_OFF = 0.01  # of the mean density; the accuracy that the mean field aims for
-# An SDE's own densities dip below zero. They are known by their mass, which single precision keeps
-# this near to 1.
-_OWN_MASS = 1e-6
-_EXACT_MASS = 1e-12  # nearer than this, a density is left as it is, so that a repeat is exact
 
 
 class Start(continuation.Start):
@@ -61,10 +58,13 @@ class Start(continuation.Start):
 
 def _at_random(model: Model, size: int, rng: np.random.Generator) -> np.ndarray:
     """The Gaussian d with the moments of vehicles placed at random: ⟨|d_k|²⟩ = share/N."""
-    shares = roads.uniform_flow(model).shares
+    road, shares = roads.of(model), roads.uniform_flow(model).shares
     real, imaginary = rng.standard_normal((2, shares.size, size)) * np.sqrt(shares)[:, None]
     d = (real + 1j * imaginary) / np.sqrt(2)
-    d[:, 0] = real[:, 0] - shares * real[:, 0].sum()  # the number of vehicles is fixed
+    d[:, 0] = real[:, 0]
+    for number in np.flatnonzero(road.class_counts):  # each keeps its number of vehicles
+        members = road.vehicle_class == number
+        d[members, 0] -= shares[members] / shares[members].sum() * real[members, 0].sum()
     return d / np.sqrt(model.vehicles)
 
 
@@ -81,7 +81,7 @@ def resolve(equations: Equations, initial: Any, settled: bool) -> Start:
         notes = continuation.array_notes(initial, model, _NAMES)
         if callable(initial):
             initial = sampled(initial, max(_POINTS_PER_MODE * modes, _FEWEST_POINTS))
-        start = Start("density", (_density(model, initial),), settled, tuple(notes))
+        start = Start("density", (given_density.of_states(model, initial),), settled, tuple(notes))
     return dataclasses.replace(start, notes=(*start.notes, *_cutoff_notes(start.arrays[0], modes)))
 
 
@@ -97,7 +97,7 @@ def _continued(equations: Equations, result: xr.Dataset) -> Start:
     (array,), settled, notes = continuation.read(result, equations.model, _NAMES, **must_match)
     if equations.model.lanes > 1 and not {"lane", "state"} & set(array.dims):
         raise InputError("initial has no dimension 'lane'.", "Pass the result with all its lanes.")
-    density = _density(equations.model, array)
+    density = given_density.of_states(equations.model, array)
 
     earlier_modes = results.options_of(result).get("modes") if "options" in result.attrs else None
     if earlier_modes and density.shape[-1] <= 2 * earlier_modes:
@@ -120,37 +120,6 @@ def sampled(function: Callable[[np.ndarray], Any], points: int) -> Any:
             "It must take one NumPy array x, and return one density for all lanes or one for each.",
         ) from error
     return np.full(points, values) if np.isscalar(values) else values
-
-
-def _density(model: Model, values: Any) -> np.ndarray:
-    """The checked density of each state, as (start, state, point), scaled to a total mass of 1."""
-    lanes, states = model.lanes, roads.of(model).states
-    if start_arrays.is_labelled(values):
-        rows = "state" if "state" in {*values.dims, *values.coords} else "lane"
-        values = start_arrays.ordered(values, (rows, "x"))
-        start_arrays.require_all(values, rows, states if rows == "state" else lanes)
-        if rows not in values.dims:
-            values = values.expand_dims({"row": lanes}, axis=-2)
-        values = start_arrays.from_zero(values)
-    array = checks.real_array("initial", values)
-    shapes = ((), (lanes,), (states,))
-    if not (1 <= array.ndim <= 3 and array.size and array.shape[-2:-1] in shapes):
-        raise InputError(
-            f"initial has shape {array.shape}, but must be a density at equally spaced points: "
-            f"(points,), ({lanes}, points) or (replicas, {lanes}, points)."
-        )
-    density = np.zeros((len(array) if array.ndim == 3 else 1, states, array.shape[-1]))
-    density[:, : lanes if array.ndim == 1 else array.shape[-2]] = array
-
-    mass = 2 * np.pi * density.mean(-1).sum(-1)
-    off = np.abs(mass - 1).max() / max(1, -density.min())
-    is_negative = density.min() < 0 and off > _OWN_MASS
-    if is_negative or not (mass > 0).all() or not np.isfinite(mass).all():
-        raise InputError(
-            f"The initial density ranges from {array.min():.3g} to {array.max():.3g}, but must "
-            "be at least 0 everywhere and above 0 somewhere."
-        )
-    return density if off < _EXACT_MASS else density / mass[:, None, None]
 
 
 def coefficients(density: np.ndarray) -> np.ndarray:

@@ -25,9 +25,8 @@ from ..ensemble.timing import Schedule
 from ..errors import InputError
 from ..messages import Message
 from ..model import road as roads
-from . import cutoff
-from .engine import linear_part
-from .equations import Equations
+from . import cutoff, noise_levels
+from .equations import Equations, has_vehicles
 from .plan import steps_to_cover
 
 # dt × the explicit terms' rate:
@@ -52,8 +51,6 @@ _LONGEST = 1e6  # where nothing happens at all
 _LONG_STEP = 0.5
 
 _TYPICAL_DEVIATIONS = 2  # a fluctuation of so many standard deviations is somewhere on most rings
-_SAMPLED_MODES = 512  # the scales are smooth in k, so they are taken from at most so many modes
-_MIXING_TIMES_TO_SETTLE = 10  # after so many, all waves that matter to the scales have built up
 
 # The trapezium rule's error in a transient, as a share of what relaxes. Noise hides a larger one.
 _TRAPEZIUM_ERROR_WITH_NOISE, _TRAPEZIUM_ERROR = 2e-3, 1e-4
@@ -76,29 +73,13 @@ class Deviations(NamedTuple):
 
 @functools.lru_cache(maxsize=16)
 def _deviations(equations: Equations) -> Deviations:
-    """By the linear theory, after a finite time, so that it serves an unstable road too."""
     if equations.linear or not equations.noisy:
         return Deviations(0.0, 0.0)
-    model, road = equations.model, roads.of(equations.model)
-    k = np.unique(np.geomspace(1, equations.modes + 1, _SAMPLED_MODES).round().astype(int)) - 1
-    every_mode = linear_part.of(equations)
-    sampled = every_mode._replace(drift=every_mode.drift[k])
-    with np.errstate(all="ignore"):
-        time = np.array([_MIXING_TIMES_TO_SETTLE * linear.mixing_time(model)])
-        covariance = sampled.in_states(sampled.covariance(time)[0].real)
-
-    def deviation(rows: np.ndarray, gain: np.ndarray | float) -> float:
-        """Of the most variable of the sums rows · d, when each mode's power has this gain."""
-        power = np.einsum("ab,kbc,ac->ka", rows, covariance, rows, optimize=True)
-        # Modes that grow do not get far beyond those of vehicles placed at random.
-        at_random = rows**2 @ roads.uniform_flow(model).shares / model.vehicles
-        power = gain * np.fmin(power, at_random).max(1)
-        return math.sqrt(2 * np.interp(np.arange(equations.modes + 1), k, power).sum())
-
-    return Deviations(
-        density=deviation(np.eye(road.states), 1.0),
-        speed=deviation(road.slowing, np.abs(linear.coefficients(model, k)) ** 2),
-    )
+    road, levels = roads.of(equations.model), noise_levels.of(equations)
+    of_density = levels.power(np.eye(road.states)).max(1)
+    gains = np.abs(linear.coefficients(equations.model, levels.k)) ** 2
+    of_speed = gains * levels.power(road.slowing[road.occupied]).max(1)
+    return Deviations(levels.deviation(of_density)[-1], levels.deviation(of_speed)[-1])
 
 
 def largest(ds: Iterable[np.ndarray]) -> np.ndarray:
@@ -118,16 +99,19 @@ def explicit_rate(equations: Equations, d: np.ndarray) -> float:
         return np.abs(on_grid).max() + _TYPICAL_DEVIATIONS * deviation
 
     density = highest(d, deviations.density)
-    speed = highest(kernel * (road.slowing @ d), deviations.speed)
+    present = has_vehicles(model)
+    speed = highest(kernel * (road.slowing[present] @ d), deviations.speed)
     # The excess speed carries the shortest wave along, and the excess density damps it.
-    of_transport = equations.modes * speed + density * np.abs(k * kernel).max()
+    damping = density * road.size[present].max() * np.abs(k * kernel).max()
+    of_transport = equations.modes * speed + damping
 
     # An informed move's rate departs from its linear part as z moves, until g saturates. It also
     # answers a change of density more or less strongly than in uniform flow.
-    sensing = np.abs(road.sensing).max(1)
+    sensing = np.abs(road.sensing[:, present]).max(1)
     change_of_g = np.minimum(sensing * speed, 1)
     feedback = sensing * np.abs(kernel).max() * (density + change_of_g / model.lanes)
-    of_moves = 2 * (road.rates * (change_of_g + feedback)).max(initial=0)  # a move and its reverse
+    of_each_move = (road.rates * (change_of_g + feedback))[present[road.source]]
+    of_moves = 2 * of_each_move.max(initial=0)  # a move and its reverse
     return float(of_transport + of_moves)
 
 
@@ -135,8 +119,8 @@ def explicit_rate(equations: Equations, d: np.ndarray) -> float:
 def _fastest_linear_rate(equations: Equations) -> float:
     """A bound on it. It leaves out states in transit, which are brief but hold few vehicles."""
     model, road = equations.model, roads.of(equations.model)
-    k = np.unique(np.linspace(0, equations.modes, _SAMPLED_MODES).round())
-    lasting = ~road.in_transit
+    k = np.unique(np.linspace(0, equations.modes, noise_levels.SAMPLED_MODES).round())
+    lasting = has_vehicles(model) & ~road.in_transit
     drift = linear.drift(model, k, equations.frame_speed())[:, lasting][:, :, lasting]
     if road.plain:  # the eigenvalues themselves: the total density's, less each lane mode's mixing
         of_total = drift[:, 0].sum(-1)
@@ -146,7 +130,8 @@ def _fastest_linear_rate(equations: Equations) -> float:
 
 def _diffusion_of_z(equations: Equations) -> float:
     """How fast the noise adds to the variance of z, for the informed move that feels it most."""
-    model, sensing = equations.model, roads.of(equations.model).sensing
+    model, road = equations.model, roads.of(equations.model)
+    sensing = road.sensing[(road.rates > 0) & road.occupied[road.source]]
     of_each_mode = (sensing @ linear.noise(model) * sensing).sum(1).max(initial=0)
     gains = np.abs(linear.coefficients(model, np.arange(equations.modes + 1))) ** 2
     return float(4 * np.pi**2 / model.vehicles * of_each_mode * 2 * gains.sum())  # k and −k

@@ -92,15 +92,20 @@ def _parts(model: Model) -> dict[str, np.ndarray]:
 def _nan_where_empty(
     model: Model, part: str, share: np.ndarray, error: np.ndarray, notes: list[str]
 ) -> np.ndarray:
-    """The shares of each "lane" or "state", to divide by."""
+    """The shares of each "lane" or "state", to divide by.
+
+    Those that nobody can be in need no warning: every solver's result names them itself.
+    """
     road = roads.of(model)
     least = np.maximum(_EMPTY, _CLEARLY_OCCUPIED * np.where(np.isinf(error), 0.0, error))
     is_empty = share < least
     if part == "lane":
-        places = [str(lane) for lane in np.flatnonzero(is_empty)]
+        places = [
+            str(lane) for lane in np.flatnonzero(is_empty & (road.occupied @ road.weights > 0))
+        ]
     elif road.states_are_lanes:
         places = []
-    else:  # every solver's result itself names the states that nobody can be in
+    else:
         places = [repr(road.names[a]) for a in np.flatnonzero(is_empty & road.occupied)]
     if places:
         notes.append(

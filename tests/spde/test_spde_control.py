@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from random_roads import reference_road
 from support import assert_agrees, label, unwarned
 
 import fluctlanes as fl
@@ -13,6 +14,7 @@ from fluctlanes.spde.run import Run
 
 simulate = fl.spde.simulate
 ROAD = fl.Model(m=4, change_time=0.1, speed_step=0.3, incentive=2)
+LORRIES = fl.Model(128, beta=3, m=6, road=reference_road("lorries"))
 
 
 def sampled(model, duration):
@@ -39,6 +41,7 @@ def sampled(model, duration):
     [
         (fl.Model(m=3), {"rate": 0.4, "beta": 2, "kernel": "gaussian"}),
         (ROAD, {"rate": 0.4, "m": 1, "speed_step": -0.2, "incentive": 0.5}),
+        (LORRIES, {"rate": 0.4, "m": 1, "lorries": 0.25}),
     ],
     ids=label,
 )

@@ -23,7 +23,7 @@ from ... import linear
 from ...linear import comb
 from ...model import Model
 from ...model import road as roads
-from ..equations import Equations
+from ..equations import Equations, has_vehicles
 from . import channels as noise_channels
 from .channels import Channels
 from .linear_part import LinearPart
@@ -90,7 +90,8 @@ def _in_states(equations: Equations, points: int) -> GridPart:
     k = np.arange(equations.modes + 1)[:, None, None]
     kernel, unit = linear.coefficients(model, k), np.eye(road.states)
     informed = np.flatnonzero(_is_informed(model))
-    following, channels = _noise_of(equations)
+    channels = _channels(equations)
+    following = channels.following
 
     slowing_and_z = np.concatenate([road.slowing, -road.sensing[informed]])
     felt, from_felt = _spanning_rows(slowing_and_z)
@@ -110,7 +111,7 @@ def _in_states(equations: Equations, points: int) -> GridPart:
         from_transport=unit,
         from_flux=from_flux.T,
         following=_moves(model, following),
-        channels=_among(following, channels),
+        channels=_renumbered(channels),
         to_noise_density=np.hstack([sources.T, np.zeros((road.states, len(sensed)))]),
         to_noise_z=np.hstack([np.zeros((len(sensing), len(sources))), from_sensed]),
     )
@@ -137,7 +138,8 @@ def _in_lane_modes(equations: Equations, linear_part: LinearPart, points: int) -
     model, road, basis = equations.model, roads.of(equations.model), linear_part.basis
     lanes, k = model.lanes, np.arange(equations.modes + 1)
     kernel = linear.coefficients(model, k)
-    following, channels = _noise_of(equations)
+    channels = _channels(equations)
+    following = channels.following
 
     if model.kernel == "exponential":
         # w = K⋆d/K_0 obeys w − αw' = d, so d K⋆d = K_0 (w² − α(w²)'/2): one factor is enough.
@@ -162,7 +164,7 @@ def _in_lane_modes(equations: Equations, linear_part: LinearPart, points: int) -
             from_transport=basis.T,
             from_flux=no_rows,
             following=_moves(model, following),
-            channels=_among(following, channels),
+            channels=_renumbered(channels),
             to_noise_density=basis,
             to_noise_z=no_rows,
         )
@@ -221,19 +223,16 @@ def _about_comb(equations: Equations, linear_part: LinearPart, points: int) -> G
     )
 
 
-def _noise_of(equations: Equations) -> tuple[np.ndarray, Channels]:
-    """The moves whose noise follows the density, and their channels; none without noise."""
-    following = noise_channels.following_moves(equations.model)
+def _channels(equations: Equations) -> Channels:
+    """There are none without noise."""
     channels = noise_channels.of(equations.model)
-    if equations.noisy:
-        return following, channels
-    return following[:0], Channels(*(array[:0] for array in channels))
+    return channels if equations.noisy else Channels(*(array[:0] for array in channels))
 
 
 def _is_informed(model: Model) -> np.ndarray:
-    """(move,): whether its rate depends on where the vehicles are."""
+    """(move,): whether it can happen, at a rate that depends on where the vehicles are."""
     road = roads.of(model)
-    return road.sensing.any(1) & (road.rates > 0)
+    return road.sensing.any(1) & (road.rates > 0) & has_vehicles(model)[road.source]
 
 
 def _moves(model: Model, chosen: np.ndarray) -> Moves:
@@ -250,11 +249,11 @@ def _moves(model: Model, chosen: np.ndarray) -> Moves:
     )
 
 
-def _among(following: np.ndarray, channels: Channels) -> Channels:
-    """The channels, with each move numbered by its place in `following`."""
+def _renumbered(channels: Channels) -> Channels:
+    """With each move numbered by its place among those that follow the density."""
     return channels._replace(
-        move=np.searchsorted(following, channels.move),
-        partner=np.searchsorted(following, channels.partner),
+        move=np.searchsorted(channels.following, channels.move),
+        partner=np.searchsorted(channels.following, channels.partner),
     )
 
 

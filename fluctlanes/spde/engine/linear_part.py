@@ -30,6 +30,7 @@ class LinearPart(NamedTuple):
     basis: np.ndarray  # (state, coordinate), orthonormal
     drift: np.ndarray  # Λ, as (k, block, row, column)
     noise: np.ndarray  # B, as (block, row, column)
+    conserved: np.ndarray  # (sum, state): 1 for the occupied states of each conserved sum
 
     @property
     def states(self) -> int:
@@ -65,8 +66,12 @@ class LinearPart(NamedTuple):
         is_real = values > _ROUNDING * np.abs(scale).max((-2, -1))[..., None]
         deviations = np.sqrt(np.where(is_real, values, 0))
         root = vectors * deviations[..., None, :] @ lyapunov.adjoint(vectors)
-        if not self.in_lane_modes:  # so that not even rounding errors lose vehicles, at k = 0
-            root[0] = root[0].real - root[0].real.mean(-2, keepdims=True)
+        if self.in_lane_modes:
+            return root
+        # Not even rounding errors may fill an empty state, or change a class's number of vehicles.
+        root[..., ~self.conserved.any(0), :] = 0
+        members = self.conserved.sum(1, keepdims=True)
+        root[0] = root[0].real - self.conserved.T @ (self.conserved / members) @ root[0].real
         return root
 
     def in_states(self, blocks: np.ndarray) -> np.ndarray:
@@ -90,8 +95,15 @@ def of(equations: Equations, general: bool = False) -> LinearPart:
     noise = np.zeros((road.states, road.states))
     if equations.noisy:
         noise = 4 * np.pi**2 / model.vehicles * linear.noise(model)
+    conserved = road.conserved[road.conserved_shares > 0] * road.occupied
     if general or not road.plain:
-        return LinearPart(False, np.eye(road.states), equations.drift()[:, None], noise[None])
+        return LinearPart(
+            in_lane_modes=False,
+            basis=np.eye(road.states),
+            drift=equations.drift()[:, None],
+            noise=noise[None],
+            conserved=conserved,
+        )
 
     k = np.arange(equations.modes + 1)
     _, basis = linear.lane_basis.modes(model)
@@ -99,7 +111,13 @@ def of(equations: Equations, general: bool = False) -> LinearPart:
     rates = growth - 1j * k * (speed - equations.frame_speed())  # (lane mode, k)
     variances = np.diag(basis.T @ noise @ basis).copy()
     variances[0] = 0.0  # lane changes leave the total density alone
-    return LinearPart(True, basis, rates.T[..., None, None], variances[:, None, None])
+    return LinearPart(
+        in_lane_modes=True,
+        basis=basis,
+        drift=rates.T[..., None, None],
+        noise=variances[:, None, None],
+        conserved=conserved,
+    )
 
 
 def driven_columns(root: np.ndarray) -> np.ndarray:
