@@ -8,8 +8,8 @@ from typing import Any
 
 import xarray as xr
 
-from .. import checks
-from ..ensemble import ending, seeds, sizing, threads, timing
+from .. import checks, results
+from ..ensemble import compiling, ending, seeds, sizing, threads, timing
 from ..errors import UnstableError
 from ..messages import Message
 from ..model import Model
@@ -48,9 +48,9 @@ def simulate(
     """Simulate the Fourier modes of the lane densities, up to a cutoff.
 
     The scheme is pseudo-spectral exponential Heun, and the noise is read as Itô's. The slow-down
-    converges with weak order 2, but for a small part of order 1 off the paper's
-    road. Without noise the order is 2. The
-    linear equations on a uniform background are exact in distribution at any step.
+    converges with weak order 2, but for a small part of order 1 off the paper's road. Without
+    noise the order is 2. The linear equations on a uniform background are exact in distribution at
+    any step.
 
     Parameters
     ----------
@@ -137,6 +137,9 @@ def simulate(
     0.070, of which 0.008 is theory's tail
     """
     equations = defaults.equations(model, modes, linear, background, noise)
+    duration, burn_in, dt, save_every, initial = results.in_model_units(
+        model, duration=duration, burn_in=burn_in, dt=dt, save_every=save_every, initial=initial
+    )
     workers, progress = threads.resolve_workers(workers), checks.flag("progress", progress)
     is_random = equations.noise or (isinstance(initial, str) and initial == "random")
     options = Options(
@@ -156,11 +159,12 @@ def simulate(
         workers=workers,
         progress=progress,
     )
-    if not equations.noise:
-        return _without_noise(equations, options)
-    if modes is None and equations.noisy and not equations.linear:
-        return _at_a_stable_cutoff(equations, options)
-    return _with_noise(defaults.plan(equations, options), options, [])
+    with compiling.announced(progress):
+        if not equations.noise:
+            return _without_noise(equations, options)
+        if modes is None and equations.noisy and not equations.linear:
+            return _at_a_stable_cutoff(equations, options)
+        return _with_noise(defaults.plan(equations, options), options, [])
 
 
 def _without_noise(equations: Equations, options: Options) -> xr.Dataset:
