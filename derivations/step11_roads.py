@@ -2,7 +2,7 @@ r"""Other roads
 
 Four parameters change the road; [](model.md) defines them. A vehicle is in a *state*: a lane, or
 astride two on its way from one to the other. SymPy takes the states and moves from the description
-that the solvers read, writes the drift and noise at one point of the ring, and linearises about
+that the methods read, writes the drift and noise at one point of the ring, and linearises about
 uniform flow. With drift $A_k$ and noise $B$, the covariance $C_k$ of mode $k$ between states
 settles where $A_k C_k + C_k A_k^H + B = 0$.
 The formulas here are for two lanes; `fluctlanes.symbolic.linear_system`

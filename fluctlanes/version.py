@@ -1,4 +1,4 @@
 """Versions of the package and of its file format."""
 
-VERSION = "0.2.0"
+VERSION = "0.3.0"
 FORMAT_VERSION = 1

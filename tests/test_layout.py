@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import fluctlanes as fl
 
 ROOT = Path(fl.__file__).parent
@@ -48,6 +50,23 @@ import fluctlanes as fl, fluctlanes.cli
 assert not {"numpy", "xarray"} & set(sys.modules)
 fl.theory.predict(fl.Model(kernel="gaussian"))
 assert not {"numba", "sympy", "matplotlib", "pyfftw"} & set(sys.modules)
+"""
+    )
+
+
+@pytest.mark.parametrize("first", ["", "import xarray"])
+def test_a_command_starts_without_dask_unless_xarray_came_first(first):
+    python(
+        f"""
+import sys
+{first}
+from fluctlanes.cli import main
+sys.argv = ["fluctlanes", "predict"]
+try:
+    main()
+except SystemExit as ending:
+    assert not ending.code
+assert "dask.array" not in sys.modules or {bool(first)}
 """
     )
 

@@ -26,6 +26,7 @@ def main() -> None:
     atexit.register(gc.freeze)
     # Where Dask is installed, xarray and pyFFTW both import its arrays, which takes 0.4 s. Only
     # sweeps have a use for it. None in sys.modules is Python's way to say that a module is absent.
-    if not {"sweep", "run"} & set(sys.argv):
+    # An xarray that is loaded already may have seen Dask, and would then miss it.
+    if not {"sweep", "run"} & set(sys.argv) and "xarray" not in sys.modules:
         sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
     app(prog_name="fluctlanes")

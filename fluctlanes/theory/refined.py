@@ -84,8 +84,9 @@ def lane_slowdown(model: Model) -> np.ndarray:
 def cautions(model: Model) -> list[str]:
     """A warning where it may be more than 3% off.
 
-    The borders enclose every such model among 380 random ones that were compared with the
-    particles. They only place the warning. docs/validity.md has the ranges and the errors.
+    The borders were drawn round the models that were so far off, among 580 random ones that were
+    compared with the particles. They only place the warning. docs/validity.md has the errors, and
+    `test_refined.py` checks them on others.
     """
     if not (road.of(model).mixes and model.beta):
         return []
@@ -96,9 +97,9 @@ def cautions(model: Model) -> list[str]:
         finding = "has not been tested below m = 0.25, and may be far off"
     elif y < 0.004 and ring * math.sqrt(y) > 3:
         finding = "can be over 10% off at such slow rates on a long ring"
-    elif model.lanes > 2 and m < 1.4 and y < 0.6:
+    elif model.lanes > 2 and m < min(model.lanes / 4, 1.4) and y < 0.6:
         finding = "can be 3% to 15% too high with three or more lanes, at small m and slow rates"
-    elif model.lanes == 2 and ring > 50 and m < 4 and 0.004 <= y < 0.35 / m:
+    elif model.lanes == 2 and ring > 80 * min(1, math.sqrt(m)) and m < 4 and 0.004 <= y < 0.35 / m:
         finding = (
             "can be 3% to 6% too low on a long two-lane ring at slow rates, where the linear "
             "theory may be nearer"

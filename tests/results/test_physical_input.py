@@ -110,7 +110,7 @@ def test_a_sweep_takes_physical_names_and_is_labelled_by_them(keyword, dim):
     assert swept.velocity.dims == (dim,) and swept.sel({keyword: 33}).velocity == alone.velocity
     for result in (swept, UNITS.convert(swept), units.reverted(UNITS.convert(swept))):
         assert result[keyword].values.tolist() == [77, 33]
-    rows = [line.split()[0] for line in fl.report(swept).split("\n\n")[-2].splitlines()[-4:]]
+    rows = [line.split()[0] for line in fl.report(swept).split("\n\n")[1].splitlines()]
     assert (rows[0], rows[2:]) == (keyword, ["77", "33"])
     ax = fl.plot.show(UNITS.convert(swept), Figure()).axes[0]
     assert sorted(ax.lines[0].get_xdata()) == [33, 77]
