@@ -19,7 +19,7 @@ def correlations(result: xr.Dataset, ax: Axes | None = None, *, lane: int | None
     """The matrix of correlation coefficients between modes k and l.
 
     With n vehicles in a lane, only k ≡ l (mod n) are correlated. The default `modes` give every
-    pair of waves that are longer than a spacing, |k| < n. The particles' pair (n, −n) is left
+    pair of waves that are longer than a spacing, −n < k < n. The particles' pair (n, −n) is left
     grey, because their frame makes it 1. Of a validation, the particles are shown.
 
     Parameters
