@@ -93,7 +93,7 @@ def _variance_of_sum(residuals: np.ndarray, batches: np.ndarray) -> np.ndarray:
 
 
 def _error_of_sum(residuals: np.ndarray, batches: np.ndarray) -> np.ndarray:
-    """The error of the sum over all batches, widened three times."""
+    """The error of the sum over all batches, widened in three ways."""
     squares = (residuals**2).sum((0, 1))
 
     # 1. The variance is itself estimated, from few batches.

@@ -34,7 +34,7 @@ class Run:
         self.plan, self.twin = plan, twin
         # From the engines, as (replica, block) and (replica, block, state)
         self.time = np.zeros(plan.blocks)
-        self.deficit = np.zeros((*plan.blocks, states))  # ∫ Σ (V* − v) dt
+        self.distance_lost = np.zeros((*plan.blocks, states))  # ∫ Σ (V* − v) dt
         self.vehicle_time = np.zeros((*plan.blocks, states))  # ∫ count dt
 
         frames = (plan.replicas, 0 if twin else plan.schedule.saves(), model.vehicles)
@@ -113,7 +113,7 @@ class Replica:
                 self._take_turn(burn_in + stop.time, block)
                 # The open block is kept up to date, so that an interrupt loses nothing.
                 totals = engine.totals()
-                run.deficit[row, block] = totals.deficit - at_block_start.deficit
+                run.distance_lost[row, block] = totals.distance_lost - at_block_start.distance_lost
                 run.vehicle_time[row, block] = totals.vehicle_time - at_block_start.vehicle_time
                 run.time[row, block] = engine.now - block_start
                 yield engine.now / end

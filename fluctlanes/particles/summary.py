@@ -13,15 +13,15 @@ from ..model import road as roads
 from ..results.variables import COMPLEX
 from . import step_size, velocities
 from .run import Replica, Run
-from .velocities import ControlWeights, PartMeans
+from .velocities import ControlFit, PartMeans
 
 
 def of(run: Run, twin: Run | None, replicas: list[Replica]) -> Summary:
-    plan, weights = run.plan, velocities.control_weights(run)
+    plan, fit = run.plan, velocities.fit_controls(run)
     road = roads.of(plan.model)
-    slowdown = velocities.slowdown(run, weights)
-    lanes = velocities.of_parts(run, weights, road.weights)
-    states = velocities.of_parts(run, weights, np.eye(road.states))
+    slowdown = velocities.slowdown(run, fit)
+    lanes = velocities.of_parts(run, fit, road.weights)
+    states = velocities.of_parts(run, fit, np.eye(road.states))
     variables = results.velocities(plan.model, *slowdown)
     for name, (part_slowdown, share) in (("lane", lanes), ("state", states)):
         variables |= results.velocities_of(
@@ -34,7 +34,7 @@ def of(run: Run, twin: Run | None, replicas: list[Replica]) -> Summary:
         notes += observer.notes
     _allow_for_unseen_visits(run, variables)
     if twin:
-        variables |= _step_error(run, twin, weights)
+        variables |= _step_error(run, twin, fit)
 
     coords = plan.request.coordinates()
     if "comb_order" in variables:
@@ -50,9 +50,9 @@ def of(run: Run, twin: Run | None, replicas: list[Replica]) -> Summary:
     variables |= _states(run, "final", ("replica", "vehicle"), np.array(state))
 
     measured = run.time.sum(1)
-    gain = velocities.control_gain(run, weights)
+    gain = velocities.control_gain(run, fit)
     noise = sizing.noise_in(plan.model, plan.schedule.dt, slowdown, measured.sum(), gain)
-    return Summary(variables, coords, notes, measured, noise, controlled=weights is not None)
+    return Summary(variables, coords, notes, measured, noise, controlled=fit is not None)
 
 
 def _never_entered(run: Run, lanes: PartMeans, states: PartMeans) -> list[str]:
@@ -96,10 +96,10 @@ def _allow_for_unseen_visits(run: Run, variables: results.Variables) -> None:
             variables[f"{name}_stderr"] = (dims, np.maximum(error, floor))
 
 
-def _step_error(run: Run, twin: Run, weights: ControlWeights | None) -> results.Variables:
+def _step_error(run: Run, twin: Run, fit: ControlFit | None) -> results.Variables:
     """Richardson's estimate of the slow-down's bias at dt, from the twin at dt/2."""
-    coarse = velocities.integrals(run, weights).deficit.sum(-1)
-    fine = velocities.integrals(twin, weights).deficit.sum(-1)
+    coarse = velocities.integrals(run, fit).loss.sum(-1)
+    fine = velocities.integrals(twin, fit).loss.sum(-1)
     change, error = statistics.estimate(coarse - fine, run.time)
     factor = 1 / (1 - 0.5 ** step_size.order(run.plan.model, run.plan.method))
     return results.labelled("step_error", factor * change, factor * error)

@@ -1,12 +1,19 @@
 """The slow-downs and shares of the road, its lanes and its states, with their errors.
 
-A state's *deficit* is Σ (V* − v) over its vehicles, divided by N. The deficits add up to the road's
-slow-down. A state's own slow-down is its mean deficit over its mean share of the vehicles, and a
-lane's is the same ratio for its states together.
+For each block of time and each state, the engine gives two *plain* integrals:
 
-The *plain* integrals of both over each block come from the engine. The control observer samples
-F + 𝓛G, and its excess over the plain integral is a control variate: a term of mean zero. Integrals
-are (replica, block, state).
+    loss = ∫ Σ (V* − v) dt / N,        share = ∫ (its number of vehicles) dt / N.
+
+The road's slow-down is the sum of all losses over the time. A state's own is its loss over its
+share, and a lane's is the same ratio for its states together.
+
+The control observer estimates the same integrals from snapshots, with 𝓛G added. Its excess over the
+plain ones is a control variate: a term of mean zero. So the estimate of each loss is
+
+    plain loss + θ (observer's loss − plain loss) + φ (observer's share − plain share),
+
+with θ and φ fitted for the least variance. At θ = 1 the engine's own loss cancels. Integrals are
+(replica, block, state), and `statistics.estimate` turns them into a mean and an error bar.
 """
 
 from __future__ import annotations
@@ -30,18 +37,18 @@ _CONTROL_FAILED = 2
 
 
 class Integrals(NamedTuple):
-    deficit: np.ndarray
+    loss: np.ndarray
     share: np.ndarray
 
 
-class ControlWeights(NamedTuple):
-    """How much of each control to add, in each block. Any weight leaves the means as they are."""
+class ControlFit(NamedTuple):
+    """How much of each control to add, in each block. No choice changes the expected means."""
 
-    #: (replica, block, 1): of 𝓛G. It is 1 where the theory is good, and more on informed roads,
+    #: θ, as (replica, block, 1). It is 1 where the theory is good, and more on informed roads,
     #: where a vehicle's nearest neighbour sways its moves more than the theory knows.
-    theory: np.ndarray
-    #: Of the control on a state's own share, since a full one fluctuates more, too.
-    share: np.ndarray
+    of_loss: np.ndarray
+    #: φ, for each state too, since a fuller one also loses more.
+    of_share: np.ndarray
 
 
 class PartMeans(NamedTuple):
@@ -53,7 +60,7 @@ class PartMeans(NamedTuple):
 
 def _plain(run: Run) -> Integrals:
     vehicles = run.plan.model.vehicles
-    return Integrals(run.deficit / vehicles, run.vehicle_time / vehicles)
+    return Integrals(run.distance_lost / vehicles, run.vehicle_time / vehicles)
 
 
 def _controls(run: Run) -> Integrals:
@@ -64,7 +71,7 @@ def _controls(run: Run) -> Integrals:
     if not road.informed:  # the control would then give just the known shares
         share = samples * roads.uniform_flow(model).shares
     return Integrals(
-        _as_integrals(run.control.deficit, samples, time) - plain.deficit,
+        _as_integrals(run.control.loss, samples, time) - plain.loss,
         _as_integrals(share, samples, time) - plain.share,
     )
 
@@ -75,52 +82,52 @@ def _as_integrals(sums: np.ndarray, samples: np.ndarray, time: np.ndarray) -> np
     return mean * time + (sums - mean * samples) * (time.sum() / samples.sum())
 
 
-def control_weights(run: Run) -> ControlWeights | None:
+def fit_controls(run: Run) -> ControlFit | None:
     """None if the run has no control variate, or one that has not sampled or only adds noise."""
     if run.control is None or np.count_nonzero(run.control.samples) < 2:
         return None
     plain, controls = _plain(run), _controls(run)
-    theory = control_fit.weights(plain.deficit.sum(-1), [controls.deficit.sum(-1)], run.time)
-    sharpened = plain.deficit + theory * controls.deficit
-    share = control_fit.weights(sharpened, [controls.share], run.time, first=0.0)
-    weights = ControlWeights(theory, share[..., 0])
-    harms = control_fit.is_clearly_better(slowdown(run, None), than=slowdown(run, weights))
-    return None if harms else weights
+    of_loss = control_fit.weights(plain.loss.sum(-1), [controls.loss.sum(-1)], run.time)
+    sharpened = plain.loss + of_loss * controls.loss
+    of_share = control_fit.weights(sharpened, [controls.share], run.time, first=0.0)
+    fit = ControlFit(of_loss, of_share[..., 0])
+    harms = control_fit.is_clearly_better(slowdown(run, None), than=slowdown(run, fit))
+    return None if harms else fit
 
 
-def slowdown(run: Run, weights: ControlWeights | None) -> Estimate:
-    return statistics.estimate(integrals(run, weights).deficit.sum(-1), run.time)
+def slowdown(run: Run, fit: ControlFit | None) -> Estimate:
+    return statistics.estimate(integrals(run, fit).loss.sum(-1), run.time)
 
 
-def integrals(run: Run, weights: ControlWeights | None) -> Integrals:
-    """With the controls added, if there are weights."""
+def integrals(run: Run, fit: ControlFit | None) -> Integrals:
+    """With the controls added, if there is a fit."""
     plain = _plain(run)
-    if weights is None:
+    if fit is None:
         return plain
     controls = _controls(run)
     # Shares that are known are exact, and want no fitted weight.
-    for_shares = weights.theory if roads.of(run.plan.model).informed else 1.0
+    for_shares = fit.of_loss if roads.of(run.plan.model).informed else 1.0
     return Integrals(
-        plain.deficit + weights.theory * controls.deficit + weights.share * controls.share,
+        plain.loss + fit.of_loss * controls.loss + fit.of_share * controls.share,
         plain.share + for_shares * controls.share,
     )
 
 
-def control_gain(run: Run, weights: ControlWeights | None) -> float:
+def control_gain(run: Run, fit: ControlFit | None) -> float:
     """The factor by which the control cut the slow-down's error."""
-    plain, controlled = slowdown(run, None).error, slowdown(run, weights).error
+    plain, controlled = slowdown(run, None).error, slowdown(run, fit).error
     return float(plain / controlled) if 0 < controlled < np.inf else 1.0
 
 
-def of_parts(run: Run, weights: ControlWeights | None, members: np.ndarray) -> PartMeans:
+def of_parts(run: Run, fit: ControlFit | None, members: np.ndarray) -> PartMeans:
     """`members[state, part]` is how much of a vehicle in that state counts in that part."""
     plain = PartMeans(
         _plain_slowdowns(run, members), statistics.estimate(_plain(run).share @ members, run.time)
     )
-    if weights is None:
+    if fit is None:
         return plain
-    deficit, share = (each @ members for each in integrals(run, weights))
-    sharp = PartMeans(statistics.estimate(deficit, share), statistics.estimate(share, run.time))
+    loss, share = (each @ members for each in integrals(run, fit))
+    sharp = PartMeans(statistics.estimate(loss, share), statistics.estimate(share, run.time))
     sound = (sharp.share.mean > 0) & ~seldom_entered(run, members)
     sound &= sharp.slowdown.error < _CONTROL_FAILED * plain.slowdown.error
     # A blind road's shares are known, so the plain ones are given, as a check.
@@ -138,20 +145,20 @@ def _plain_slowdowns(run: Run, members: np.ndarray) -> Estimate:
     lanes have not had time to level.
     """
     plan, model, road = run.plan, run.plan.model, roads.of(run.plan.model)
-    deficit, vehicle_time = run.deficit @ members, run.vehicle_time @ members
+    loss, vehicle_time = run.distance_lost @ members, run.vehicle_time @ members
     level = not plan.start.arrays or plan.start.settled
     level = level or plan.schedule.burn_in >= continuation.MIXED * timing.memory(model)
     if not (road.plain and road.mixes and level) or seldom_entered(run, members).any():
-        return statistics.estimate(deficit, vehicle_time)
+        return statistics.estimate(loss, vehicle_time)
 
     expected = run.time * (model.vehicles / model.lanes)
     excess = vehicle_time - expected[..., None]
     batches = (plan.replicas, statistics.batches_per_replica(plan.replicas), -1, model.lanes)
-    fullness, slowness = excess.reshape(batches).sum(2), deficit.reshape(batches).sum(2)
+    fullness, slowness = excess.reshape(batches).sum(2), loss.reshape(batches).sum(2)
     # One slope for all lanes keeps the road's slow-down the mean of theirs.
     spread = (fullness**2).sum()
     slope = (fullness * slowness).sum() / spread if spread > 1e-18 * (expected**2).sum() else 0.0
-    return statistics.estimate(deficit - slope * excess, expected)
+    return statistics.estimate(loss - slope * excess, expected)
 
 
 def one_visit(run: Run, members: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import pytest
 from support import options
 
 import fluctlanes as fl
-from fluctlanes import linear
+from fluctlanes import linear, results
 
 SEEDS = 600  # sampling alone then leaves 92% to 98% about once in a thousand times
 # Few vehicles or modes give the most skewed averages, and so the hardest test. With only 20
@@ -42,7 +42,8 @@ def test_coverage_of_the_shortest_run_that_does_not_warn(solver, case):
     # It has many replicas, since long waves outlast even a long run at a high rate.
     used = options(runs[0])
     long = {"duration": duration, "replicas": 100 * replicas, "burn_in": 2 * used["burn_in"]}
-    truth = simulate(dt=used["dt"], seed=SEEDS, control=True, **long)
+    with results.quietly():  # so precise a run would want a shorter step
+        truth = simulate(dt=used["dt"], seed=SEEDS, control=True, **long)
     covered = {}
     for name in ("slowdown", "lane_slowdown", "spectrum"):
         values, errors = (

@@ -39,13 +39,13 @@ def test_the_control_has_mean_zero_under_a_wrong_theory(model, monkeypatch):
     monkeypatch.setattr(control_table, "of", control_table.of.__wrapped__)
     monkeypatch.setattr(
         velocities,
-        "control_weights",
+        "fit_controls",
         lambda run: records.append(run) or velocities.ControlWeights(1.0, 0.0),
     )
     result = simulate(model, duration=600, seed=1, modes=0)
 
     record = records[-1]
-    plain = statistics.estimate(record.deficit.sum(-1) / model.vehicles, record.time)
+    plain = statistics.estimate(record.distance_lost.sum(-1) / model.vehicles, record.time)
     fluctuation = plain[0] - float(result.uniform_slowdown)
     assert_agrees(
         result.slowdown - result.uniform_slowdown,

@@ -80,6 +80,7 @@ def test_reference_spectrum(m):
     ],
     ids=label,
 )
+@pytest.mark.filterwarnings("ignore:dt = 0.002 may bias")  # by under 0.3%, which is the slack
 def test_exact_limits(model):
     theory = fl.theory.predict(model)
     fast = simulate(

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from support import DATA, invoke
 
 import fluctlanes as fl
+from fluctlanes.model import scales
 from fluctlanes.results import units, variables
 
 UNITS = fl.Units(length_km=3, free_speed_kmh=110)
@@ -81,6 +82,7 @@ def test_every_variable_has_a_unit_that_can_be_converted():
     result = road.convert(fl.theory.predict(road.model(), modes=0))
     for name, row in variables.VARIABLES.items():
         assert (units.factor(result, name) == 1) == (row.unit == "1"), name
+        assert row.unit == "1" or scales.is_physical(row.unit), f"{row.unit} cannot be read back"
 
 
 def test_a_sweeps_axes_labels_and_lines_are_converted():

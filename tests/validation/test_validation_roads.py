@@ -123,6 +123,7 @@ def test_each_figure_on_a_small_grid(name, tmp_path, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("rate", "precision"), [(10, 0.0003), (100, 0.005)])
+@pytest.mark.filterwarnings("ignore:dt = .* may bias")  # the far longer run, that is
 def test_the_bias_of_the_chosen_step_is_below_the_error_bar(rate, precision):
     """The same step is run for far longer, against the event-driven method, which has no step."""
     model = fl.Model(24, m=3, rate=rate)

@@ -1,6 +1,13 @@
-"""The engines, which move the vehicles. They measure only distances driven, and take snapshots.
+"""The engines, which step the vehicles. They measure only distances driven, and take snapshots.
 
-Both work in the frame that moves at V*, and give a speed v as its *deficit*, V* − v.
+A vehicle *drives* along the ring, and a *move* takes it from one state to another. Both engines
+work in the frame that travels at V*, and give a speed v as its *deficit*, V* − v.
+
+    exponential     the fast engine, with its sorted lanes in `cells`
+    general         the engine for any road, with its order round the ring in `ring`, the vehicles'
+                    speeds in `speeds` and `kernel_table`, and their gains by a move in `incentives`
+    moves           which vehicles move, and when, for both
+    snapshots       what both hand over
 """
 
 from __future__ import annotations

@@ -4,14 +4,14 @@ Vehicle i is slowed by c exp(−gap/α) for each vehicle j ahead in its lane, wh
 y = exp(−x/α), that slowing is c (Sy)_i / y_i, where (Sy)_i = Σ y_j over those ahead. So between
 lane changes, in the frame moving at V*, y obeys a *linear* equation:
 
-    dy/dt = (c/α) (S − σ) y,        deficit_i = V* − v_i = c ((Sy)_i / y_i − σ).
+    dy/dt = (c/α) (S − q) y,        deficit_i = V* − v_i = c ((Sy)_i / y_i − q).
 
-Here σ = 1/(exp(1/m) − 1) is Sy/y on an equispaced lane. One *pass* drives every vehicle for a time
-t, by the Taylor series of exp((c/α)(S − σ)t) up to S⁶. Going backwards along a lane, each Sᵖy is a
-running sum of the one before, so a pass costs O(N) and needs no exponentials.
+Here q = 1/(exp(1/m) − 1) is Sy/y on an equispaced lane, whose gaps are α/m. One *pass* drives every
+vehicle for a time t, by the Taylor series of exp((c/α)(S − q)t) up to S⁶. Going backwards along a
+lane, each Sᵖy is a running sum of the one before, so a pass costs O(N) and needs no exponentials.
 
 `split` makes all of a step's lane changes at its middle, which is Strang's splitting. `exact` stops
-at each change. `cells` says how y is stored.
+at each attempt to change. `cells` says how y is stored.
 """
 
 from __future__ import annotations
@@ -42,8 +42,8 @@ _PASSES_PER_CHANGE = 16  # a lane change costs as much as driving one vehicle so
 
 class Driving(NamedTuple):
     alpha: float
-    rate: float  # c/α
-    sigma: float
+    braking: float  # c/α
+    equispaced_sum: float  # q
     dt: float  # 0 if event-driven
     span: float
     # `now`; the rounds of lane changes so far, as `steps`; the `longest_pass` that is allowed; and
@@ -62,8 +62,8 @@ class Engine:
         self._cells = storage.prepare(model, x, attempts.state)
         self._driving = Driving(
             alpha=model.alpha,
-            rate=linear.contact(model) / model.alpha,
-            sigma=1 / math.expm1(min(1 / model.m, 700)),  # beyond, exp overflows
+            braking=linear.contact(model) / model.alpha,
+            equispaced_sum=1 / math.expm1(min(1 / model.m, 700)),  # beyond, exp overflows
             dt=dt,
             span=_SPAN_OF_SPLIT if dt else _SPAN_OF_EXACT,
             clock=mutable(now=0.0, steps=0, longest_pass=0.0, passes_to_check=0),
@@ -137,11 +137,11 @@ def _advance(
 def _drive(driving: Driving, cells: Cells, time: float) -> None:
     """One pass: y becomes Σ b_p Sᵖy, for p = 0 ... 6.
 
-    With a = ct/α, the series of exp(a(S − σ)) regrouped in powers of S has b_p = aᵖ/p! × e_{6−p},
-    where e_n is the series of exp(−aσ) up to order n. It leaves an equispaced lane exactly still.
+    With a = ct/α, the series of exp(a(S − q)) regrouped in powers of S has b_p = aᵖ/p! × e_{6−p},
+    where e_n is the series of exp(−aq) up to order n. It leaves an equispaced lane exactly still.
     """
-    a = driving.rate * time
-    z = -a * driving.sigma
+    a = driving.braking * time
+    z = -a * driving.equispaced_sum
     e1 = 1 + z
     e2 = e1 + z**2 * (1 / 2)
     e3 = e2 + z**3 * (1 / 6)
@@ -204,7 +204,9 @@ def _sums_for_leader(cells: Cells, lane: int) -> tuple[float, ...]:
 @internal
 def _longest_pass(driving: Driving, cells: Cells) -> float:
     """The series converges like (a u)ᵖ/p!, where u bounds Sy/y. So a jam needs short passes."""
-    densest = max(driving.sigma, 1.0)  # one lane change can put a vehicle right behind another
+    densest = max(
+        driving.equispaced_sum, 1.0
+    )  # one lane change can put a vehicle right behind another
     for lane in range(cells.counts.size):
         ahead = _sums_for_leader(cells, lane)[0]
         for bucket in range(lane * cells.cells, (lane + 1) * cells.cells):
@@ -212,7 +214,7 @@ def _longest_pass(driving: Driving, cells: Cells) -> float:
                 densest = max(densest, ahead / cells.y[slot])
                 ahead += cells.y[slot]
             ahead /= cells.y_limit
-    return driving.span / (driving.rate * densest) if driving.rate else np.inf
+    return driving.span / (driving.braking * densest) if driving.braking else np.inf
 
 
 @internal
@@ -241,7 +243,7 @@ def _to_position_and_deficit(
     driving: Driving, y: np.ndarray, ahead: np.ndarray, cell_depth: np.ndarray
 ) -> None:
     """In place: y becomes x, and Sy becomes the deficit."""
-    contact = driving.rate * driving.alpha
+    contact = driving.braking * driving.alpha
     for i in range(y.size):
-        ahead[i] = contact * (ahead[i] / y[i] - driving.sigma)
+        ahead[i] = contact * (ahead[i] / y[i] - driving.equispaced_sum)
         y[i] = 2 * math.pi - driving.alpha * (cell_depth[i] + elementary.log(y[i]))

@@ -47,8 +47,10 @@ class Leg(NamedTuple):
     ring: Ring
     deficit: np.ndarray  # (slot,): V* − v, as the scheme takes it for the whole leg
     counts: np.ndarray  # (state,): its vehicles
-    start_deficit: np.ndarray  # (state,): Σ (V* − v) at the leg's start
-    mean_deficit: np.ndarray  # (state,): Σ `deficit`
+    start_sum: np.ndarray  # (state,): Σ (V* − v) at the leg's start
+    leg_sum: (
+        np.ndarray
+    )  # (state,): Σ `deficit`, which is at the middle unless the scheme is Euler's
     before: Totals  # up to the leg's start
 
 
@@ -72,8 +74,8 @@ class Engine:
             ring=ring,
             deficit=np.zeros_like(x),
             counts=np.bincount(attempts.state, minlength=states),
-            start_deficit=np.zeros(states),
-            mean_deficit=np.zeros(states),
+            start_sum=np.zeros(states),
+            leg_sum=np.zeros(states),
             before=Totals(np.zeros(states), np.zeros(states)),
         )
         self._attempts, self._rng = attempts, rng
@@ -92,9 +94,9 @@ class Engine:
         leg, clock = self._leg, self._leg.clock
         time = clock["now"] - clock["leg_start"]
         share = time / (clock["leg_end"] - clock["leg_start"]) if time > 0 else 0.0
-        deficit = (1 - share) * leg.start_deficit + share * leg.mean_deficit  # as `_interpolate`
+        deficit = (1 - share) * leg.start_sum + share * leg.leg_sum  # as `_interpolate`
         return Totals(
-            leg.before.deficit + time * deficit, leg.before.vehicle_time + time * leg.counts
+            leg.before.distance_lost + time * deficit, leg.before.vehicle_time + time * leg.counts
         )
 
     def positions(self) -> np.ndarray:
@@ -148,7 +150,7 @@ def _begin_leg(leg: Leg, rules: Interaction, work: Workspace) -> None:
     clock.leg_end = (clock.legs + (0.5 if leg.midpoint else 1.0)) * leg.dt
     clock.legs += 1
 
-    speeds.deficits(rules, ring, work, leg.deficit, leg.start_deficit)
+    speeds.deficits(rules, ring, work, leg.deficit, leg.start_sum)
     half = (clock.leg_end - clock.leg_start) / 2
     for slot in range(ring.x.size):
         ring.earlier_x[slot] = ring.x[slot]
@@ -156,10 +158,10 @@ def _begin_leg(leg: Leg, rules: Interaction, work: Workspace) -> None:
     if leg.midpoint:
         rings.sort(ring)
         speeds.measure_gaps(rules, ring, work)
-        speeds.deficits(rules, ring, work, leg.deficit, leg.mean_deficit)
+        speeds.deficits(rules, ring, work, leg.deficit, leg.leg_sum)
     else:
         for state in range(leg.counts.size):
-            leg.mean_deficit[state] = leg.start_deficit[state]
+            leg.leg_sum[state] = leg.start_sum[state]
 
 
 @internal
@@ -168,7 +170,7 @@ def _finish_leg(leg: Leg, rules: Interaction, work: Workspace) -> None:
     for slot in range(ring.x.size):
         ring.x[slot] = ring.earlier_x[slot] - time * leg.deficit[slot]
     for state in range(leg.counts.size):
-        leg.before.deficit[state] += time * leg.mean_deficit[state]
+        leg.before.distance_lost[state] += time * leg.leg_sum[state]
         leg.before.vehicle_time[state] += time * leg.counts[state]
     rings.sort(ring)
     speeds.measure_gaps(rules, ring, work)

@@ -59,7 +59,7 @@ def is_blind(incentives: Incentives, move: int) -> bool:
 
 @internal
 def bound_slowings(incentives: Incentives, rules: Interaction, work: Workspace) -> None:
-    """Fill `all_ahead`, for `z_exceeds`. It changes as the vehicles drive, but not as they move."""
+    """Fill `all_ahead`, for `z_exceeds`. Driving changes it, but a move between states does not."""
     if not rules.is_exponential:
         return
     from_slot_0, weight = 0.0, rules.all_laps

@@ -13,8 +13,9 @@ Two cases would waste attempts, and are treated apart.
 - With more than one attempt a step, each vehicle's state is *redrawn* from the exact transition
   probabilities instead. That needs a road that is not informed.
 
-Unless the road is informed, the moves do not depend on the positions. Every method and every step
-then sees the same ones for the same seed, which makes comparisons between steps sharp.
+Unless the road is informed, the moves do not depend on the positions. The same seed then gives the
+same moves for every scheme and step, which makes comparisons between steps sharp. Redrawn states
+are the exception: those are shared only with the twin at dt/2 that `check_step` runs.
 """
 
 from __future__ import annotations

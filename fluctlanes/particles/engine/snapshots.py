@@ -30,7 +30,7 @@ class Snapshots(NamedTuple):
 class Totals(NamedTuple):
     """Time integrals over the vehicles in each state, each up to a constant."""
 
-    deficit: np.ndarray  # (state,): ∫ Σ (V* − v) dt, the distance that they lost against V*
+    distance_lost: np.ndarray  # (state,): ∫ Σ (V* − v) dt
     vehicle_time: np.ndarray  # (state,): ∫ count dt
 
 

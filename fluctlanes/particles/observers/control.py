@@ -1,11 +1,11 @@
-"""Each state's deficit and share, sharpened by the control variate, at O(N log N) a sample.
+"""Each state's loss of speed and share, sharpened by the control variate, at O(N log N) a sample.
 
 For any function G of the state, its expected rate of change 𝓛G has the stationary mean zero. So
 F + 𝓛G estimates the mean of F without bias. With the G of `control_table`,
 
-    𝓛G = 2 Re Σ_k A_kᴴ X_k 𝓛A_k + Σ_moves (how often it happens) × per_move.
+    𝓛G = 2 Re Σ_k Z_kᴴ X_k 𝓛Z_k + Σ_moves (how often it happens) × per_move.
 
-A is the transform of the density on the grid, and 𝓛A that of the density's expected rate of change,
+Z is the transform of the density on the grid, and 𝓛Z that of the density's expected rate of change,
 by driving and by moves.
 """
 
@@ -40,10 +40,10 @@ class Scratch(NamedTuple):
     deficits: np.ndarray  # (state,): Σ (V* − v)
     counts: np.ndarray  # (state,)
     fluxes: np.ndarray  # (move,): how often it happens
-    changes: np.ndarray  # (a, b, band): conj(A^a) 𝓛A^b
+    products: np.ndarray  # (a, b, band): conj(Z^a) 𝓛Z^b
     # For one buffer of samples
     density: np.ndarray  # (sample, state, point)
-    rate: np.ndarray  # (sample, state, point): its expected rate of change
+    change: np.ndarray  # (sample, state, point): its expected rate of change
     # For one state of one sample, with room for a spline that passes the ring's end
     own_density: np.ndarray  # (point + 4,)
     driving: np.ndarray  # (point + 4,): the density's rate of change by driving
@@ -59,7 +59,7 @@ class Control(base.Observer):
         self._table, self._exits = control_table.of(model), base.exits_of(plan)
         self._uniform_counts = fourier_sums.uniform_counts(model)
         self.samples = np.zeros(plan.blocks)
-        self.deficit = np.zeros((*plan.blocks, road.states))
+        self.loss = np.zeros((*plan.blocks, road.states))
         self.share = np.zeros((*plan.blocks, road.states))
 
         per_point = _TRANSFORM * road.states + _PRODUCT * road.states**2
@@ -71,9 +71,10 @@ class Control(base.Observer):
     def _best_interval(self) -> float:
         """The interval h between samples at which variance × time is least.
 
-        What the control leaves is correlated over a time τ, and sampling it adds about (h/τ)²/15 to
-        its variance. Sampling also adds b/h to the time, where b is the interval at which it costs
-        as much as the steps do. The sum is least at h³ = 7.5 b τ².
+        What the control leaves is correlated over a time τ. If that decayed as an exponential, even
+        samples would add (h/τ)²/12 to its variance; we take 1/15, as the optimum is flat. Sampling
+        also adds b/h to the time, where b is the interval at which it costs as much as the steps
+        do. The sum is least at h³ = 7.5 b τ².
         """
         model = self.plan.model
         correlation_time = 1 / (linear.mixing_rates(model)[0] + linear.typical_damping(model))
@@ -84,14 +85,14 @@ class Control(base.Observer):
     def new_scratch(self) -> Scratch:
         model, points = self.plan.model, self._table.points
         road = roads.of(model)
-        density, rate = np.zeros((2, buffers.capacity(model), road.states, points))
+        density, change = np.zeros((2, buffers.capacity(model), road.states, points))
         return Scratch(
             deficits=np.zeros(road.states),
             counts=np.zeros(road.states),
             fluxes=np.zeros(road.rates.size),
-            changes=np.zeros(self._table.forms.shape[1:], complex),
+            products=np.zeros(self._table.forms.shape[1:], complex),
             density=density,
-            rate=rate,
+            change=change,
             own_density=np.zeros(points + _SPLINE),
             driving=np.zeros(points + _SPLINE),
             willing=np.zeros((road.exits.shape[1], points + _SPLINE)),
@@ -103,20 +104,20 @@ class Control(base.Observer):
         _spread(samples.snapshots, rows, offset, samples.willingness(), self._exits, scratch)
         sums = np.fft.rfft(scratch.density[: rows.size])
         sums[..., 0] -= self._uniform_counts
-        rates = np.fft.rfft(scratch.rate[: rows.size])
-        _add_changes(sums, rates, self._table.band_edges, scratch.changes)
+        rates = np.fft.rfft(scratch.change[: rows.size])
+        _add_products(sums, rates, self._table.band_edges, scratch.products)
         self.samples[samples.replica, samples.block] += rows.size
 
     def flush(self, replica: int, block: int) -> None:
         model, scratch, table = self.plan.model, self.scratch, self._table
         road = roads.of(model)
-        controls = 2 * (table.forms.reshape(len(table.forms), -1) @ scratch.changes.ravel()).real
+        controls = 2 * (table.forms.reshape(len(table.forms), -1) @ scratch.products.ravel()).real
         controls += table.per_move @ scratch.fluxes
-        self.deficit[replica, block] += scratch.deficits / model.vehicles + controls[: road.states]
+        self.loss[replica, block] += scratch.deficits / model.vehicles + controls[: road.states]
         self.share[replica, block] += scratch.counts / model.vehicles
         if road.informed:
             self.share[replica, block] += controls[road.states :]
-        scratch.deficits[:] = scratch.counts[:] = scratch.fluxes[:] = scratch.changes[:] = 0
+        scratch.deficits[:] = scratch.counts[:] = scratch.fluxes[:] = scratch.products[:] = 0
 
     def estimates(self, lane_share: np.ndarray) -> Variables:
         return {}  # `summary` combines its sums with the engine's
@@ -131,33 +132,36 @@ def _spread(
     exits: Exits,
     scratch: Scratch,
 ) -> None:
-    """Fill `scratch.density` and `scratch.rate`, and add to its deficits, counts and fluxes."""
+    """Fill `scratch.density` and `scratch.change`, and add to its deficits, counts and fluxes."""
     states, points = scratch.density.shape[1:]
     for sample in range(rows.size):
         row, offset = rows[sample], (first_offset + sample * _OFFSET_STEP) % 1
-        density, rate = scratch.density[sample], scratch.rate[sample]
+        density, change = scratch.density[sample], scratch.change[sample]
         for state in range(states):
-            _clear(rate[state])
+            _clear(change[state])
         for state in range(states):
             start, stop = snapshots.first[row, state], snapshots.first[row, state + 1]
             x, deficit = snapshots.x[row, start:stop], snapshots.deficit[row, start:stop]
             g = willingness[sample, :, start:stop]
             scratch.deficits[state] += _spread_state(x, deficit, g, offset, scratch)
             scratch.counts[state] += stop - start
-            own_rate = rate[state]
+            own_change = change[state]
             for i in range(points):
                 density[state, i] = scratch.own_density[i]
-                own_rate[i] += scratch.driving[i]
+                own_change[i] += scratch.driving[i]
 
             for exit_ in range(exits.move.shape[1]):
                 if exits.move[state, exit_] < 0:
                     continue
                 movers = scratch.willing[exit_] if willingness.size else scratch.own_density
-                move_rate, target_rate = exits.rate[state, exit_], rate[exits.target[state, exit_]]
+                move_rate, target_change = (
+                    exits.rate[state, exit_],
+                    change[exits.target[state, exit_]],
+                )
                 total = 0.0
                 for i in range(points):
-                    own_rate[i] -= move_rate * movers[i]
-                    target_rate[i] += move_rate * movers[i]
+                    own_change[i] -= move_rate * movers[i]
+                    target_change[i] += move_rate * movers[i]
                     total += movers[i]
                 scratch.fluxes[exits.move[state, exit_]] += move_rate * total
 
@@ -221,8 +225,8 @@ def _wrap_round(grid: np.ndarray) -> None:
 
 
 @vectorised
-def _add_changes(sums: np.ndarray, rates: np.ndarray, edges: np.ndarray, out: np.ndarray) -> None:
-    """Add conj(A^a_k) 𝓛A^b_k, from two arrays (sample, state, k), to out[a, b, band of k]."""
+def _add_products(sums: np.ndarray, rates: np.ndarray, edges: np.ndarray, out: np.ndarray) -> None:
+    """Add conj(Z^a_k) 𝓛Z^b_k, from two arrays (sample, state, k), to out[a, b, band of k]."""
     single = 0  # the first bands hold one k each, and that loop vectorises
     while single + 1 < edges.size and edges[single + 1] == single + 1:
         single += 1

@@ -1,9 +1,9 @@
 """The function G of `linear.control`, made ready for vehicles that are spread on a grid.
 
 Summing its modes directly would cost N × N/m. So the vehicles of each state are spread on a grid by
-cubic splines, and an FFT gives the Fourier sums A_k. G is then, for each mean that it serves,
+cubic splines, and an FFT gives the Fourier sums Z_k. G is then, for each mean that it serves,
 
-    G = ℓ·A_0/N + Σ_k A_kᴴ X_k A_k.
+    G = ℓ·Z_0/N + Σ_k Z_kᴴ X_k Z_k.
 
 That is not quite the theory's G: short waves alias, and at high k a *band* of wavenumbers shares
 one X_k. But any G will do so long as its 𝓛G is exact, so these only leave a little more noise.
@@ -39,7 +39,7 @@ class ControlTable(NamedTuple):
     points: int  # of the grid
     band_edges: np.ndarray
     forms: np.ndarray  # (mean, a, b, band): X, for k and −k together
-    per_move: np.ndarray  # (mean, move): what one move adds to G, apart from its terms in X A
+    per_move: np.ndarray  # (mean, move): what one move adds to G, apart from its terms in X Z
 
 
 def _means(model: Model) -> int:
@@ -88,7 +88,7 @@ def of(model: Model) -> ControlTable:
     factor = np.where(middle, 2, 1) / np.sinc(middle / points) ** 8 / model.vehicles**2
     forms = np.moveaxis(linear.control.for_means(model, middle, _means(model)), 1, -1) * factor
 
-    # A move changes G by its own vehicle's |A_k|² too. That depends on where the vehicle is between
+    # A move changes G by its own vehicle's |Z_k|² too. That depends on where the vehicle is between
     # grid points, but the grid's offset differs from sample to sample, so its mean will do. The
     # mean is the transform of the spline's autocorrelation, which has these values at whole points.
     angle = 2 * np.pi * np.arange(points // 2) / points

@@ -66,7 +66,7 @@ class CrossModes(base.Observer):
 
     def observe(self, samples: Samples) -> None:
         shape = samples.rows.size, self.plan.model.lanes, self._summed.size
-        sums = np.empty(shape, complex)  # A_k
+        sums = np.empty(shape, complex)  # Z_k
         _sum(samples.snapshots, samples.rows, self._summed, self._run_edges, self.scratch, sums)
         first_tooth = sums[..., np.searchsorted(self._summed, self._n)]
         here = samples.replica, samples.block

@@ -2,7 +2,7 @@
 
 For the vehicles of one state or lane, and k = 0 ... M,
 
-    A_k = Σ_j exp(ik(π − x_j)),        ξ_k = (−1)ᵏ (A_k − its mean in uniform flow) / (2π√N).
+    Z_k = Σ_j exp(ik(π − x_j)),        ξ_k = (−1)ᵏ (Z_k − its mean in uniform flow) / (2π√N).
 
 The π keeps the angle within the range of `elementary.cos_and_sin`. Its sign cancels in the product
 of a mode with the conjugate of another at the same k. It amounts to turning the ring by π.
@@ -33,7 +33,7 @@ def workspace() -> np.ndarray:
 
 
 def uniform_counts(model: Model) -> np.ndarray:
-    """A_0 of each state in uniform flow: how many vehicles it holds."""
+    """Z_0 of each state in uniform flow: how many vehicles it holds."""
     return model.vehicles * roads.uniform_flow(model).shares
 
 
@@ -65,7 +65,7 @@ def _turn_and_sum(
 
 @vectorised
 def from_mode(x: np.ndarray, first_mode: int, sums: np.ndarray, work: np.ndarray) -> None:
-    """Set `sums` to A_k for consecutive k, from `first_mode` on."""
+    """Set `sums` to Z_k for consecutive k, from `first_mode` on."""
     cos, sin, real, imag = work[0], work[1], work[2], work[3]
     for k in range(sums.size):
         sums[k] = 0
@@ -83,7 +83,7 @@ def from_mode(x: np.ndarray, first_mode: int, sums: np.ndarray, work: np.ndarray
 def of_vehicles(
     x: np.ndarray, weights: np.ndarray, sums: np.ndarray, weighted: np.ndarray, work: np.ndarray
 ) -> None:
-    """Set `sums` to A_k, and `weighted` to the same with these weights, which may be empty."""
+    """Set `sums` to Z_k, and `weighted` to the same with these weights, which may be empty."""
     cos, sin, real, imag = work[0], work[1], work[2], work[3]
     for k in range(sums.size):
         sums[k] = weighted[k] = 0

@@ -1,9 +1,9 @@
 """The lanes' spectra ⟨|ξ_k|²⟩, and their covariances ⟨ξ^I_k conj(ξ^J_k)⟩.
 
-Each mode of the spectrum has its own control variate, used where it pays. With A_k the vector of
-the states' Fourier sums, it is the expected rate of change of G = A_kᴴ X_k A_k:
+Each mode of the spectrum has its own control variate, used where it pays. With Z_k the vector of
+the states' Fourier sums, it is the expected rate of change of G = Z_kᴴ X_k Z_k:
 
-    𝓛G = 2 Re(A_kᴴ X_k 𝓛A_k) + Σ_moves (how often it happens) × e_moveᵀ X_k e_move.
+    𝓛G = 2 Re(Z_kᴴ X_k 𝓛Z_k) + Σ_moves (how often it happens) × e_moveᵀ X_k e_move.
 
 X_k comes from `linear.control`, and e_move is what the move does to the states' counts.
 """
@@ -35,15 +35,15 @@ _OVERHEAD = 6  # nanoseconds a vehicle
 
 class Scratch(NamedTuple):
     # Sums over the samples since the last flush
-    products: np.ndarray  # (lane, other lane, k): A^I conj(A^J); with one other lane, just itself
-    changes: np.ndarray  # (a, b, k): conj(A^a) 𝓛A^b; empty without the control
+    products: np.ndarray  # (lane, other lane, k): Z^I conj(Z^J); with one other lane, just itself
+    changes: np.ndarray  # (a, b, k): conj(Z^a) 𝓛Z^b; empty without the control
     fluxes: np.ndarray  # (move,): how often it happens
     # For one sample
-    sums: np.ndarray  # (state, k): A
-    rates: np.ndarray  # (state, k): 𝓛A
-    leaving: np.ndarray  # (k,): A of one state, weighted by the willingness to make one move
+    sums: np.ndarray  # (state, k): Z
+    rates: np.ndarray  # (state, k): 𝓛Z
+    leaving: np.ndarray  # (k,): Z of one state, weighted by the willingness to make one move
     unused: np.ndarray  # (k,)
-    lanes: np.ndarray  # (lane, k): A
+    lanes: np.ndarray  # (lane, k): Z
     work: np.ndarray
 
 
@@ -160,7 +160,7 @@ def _observe(
 def _rates_of_change(
     snapshots: Snapshots, row: int, willingness: np.ndarray, exits: Exits, scratch: Scratch
 ) -> None:
-    """Turn `scratch.rates` from the sums weighted by the deficits into 𝓛A."""
+    """Turn `scratch.rates` from the sums weighted by the deficits into 𝓛Z."""
     sums, rates, leaving = scratch.sums, scratch.rates, scratch.leaving
     for state in range(len(sums)):  # driving turns each vehicle's phase
         for k in range(leaving.size):

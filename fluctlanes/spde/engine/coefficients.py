@@ -80,8 +80,8 @@ def _noise(
         turn = np.exp(0.5j * h * linear.drift.imag)
         return gain * turn * grid.from_noise, np.zeros_like(covariance)
 
-    # W is the channels' total over the step, and acts like a constant drive of W/√h. The rest of
-    # Q is independent of it: when within the step the noise came, and the moves with no channel.
+    # W√h is the channels' total over the step, and acts like a constant drive of W/√h. The rest
+    # of Q is independent of it: when within the step the noise came, and moves with no channel.
     response = h_phi1 / np.sqrt(h)
     from_grid = response @ grid.uniform_root
     rest = covariance - from_grid @ adjoint(from_grid)

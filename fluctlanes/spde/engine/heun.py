@@ -5,21 +5,26 @@ corrects for the change in N:
 
     ũ' = e^{Λh} u + h φ₁(Λh) N(ũ) + noise,        u' = ũ' + h φ₂(Λh) [N(ũ') − N(ũ)].
 
-N is only ever taken at a prediction ũ, and each serves two steps. So a step goes to the grid and
-back once for N, and once for the noise.
+Here N(u) is the nonlinear drift, and not the number of vehicles; ũ is the step before's prediction
+of u. N is only ever taken at a prediction, and each serves two steps. So a step goes to the grid
+and back once for N, and once for the noise.
 
 The noise's variance is that of the densities expected at the middle of the step. Each step leaves
 those for the next:
 
     middle' = e^{Λh/2} (ũ' + noise/2) + (h/2) φ₁(Λh/2) N(ũ).
 
-So a step's variance does not depend on its own noise, and the reading is Itô's. But where noise
-changes its own variance it skews the density, and half a step's worth of that would be lost. The
-extra noise/2, from the step before, stands in for it. That leaves the middle too variable by a
-known *excess*, whose effect on an informed move's flux `pointwise` takes off again.
+So a step's variance does not depend on its own noise, and the reading is Itô's.
+
+The extra noise/2 keeps the skewness right. Let the variance be v(u) in unit time. In the true
+process, a step's noise adds 3vv'h² to the third moment by changing the next step's variance, and
+half as much again by changing its own (Milstein's term). The scheme has only the first, so it makes
+that 3/2 times as large. That leaves the middle too variable by a known *excess*, whose effect on an
+informed move's flux `pointwise` takes off again.
 
 `linear_part` defines φ₁ and φ₂, `grid_part` the products P that give N and the grid's noise W, and
-`pairs` the mode rows and grid rows in which everything here is held.
+`pairs` the mode rows and grid rows in which everything here is held. A *look* is a step at which a
+snapshot is taken.
 """
 
 from __future__ import annotations

@@ -28,9 +28,7 @@ class Snapshots(NamedTuple):
     """Each replica at each look, in the frame that moves with the background."""
 
     d: np.ndarray  # (replica, look, state, k = 0 ... M)
-    nonlinear: (
-        np.ndarray
-    )  # the same: N, the drift of d less its linear part; no states unless wanted
+    nonlinear: np.ndarray  # the same: d's drift less its linear part; no states unless wanted
     variance: np.ndarray  # (replica, look, channel): the ring's mean of its variance, as clipped
     clipped: np.ndarray  # (replica, look): the share of channels and points where that was negative
 
