@@ -58,14 +58,14 @@ def _arithmetic(text: str) -> float:
     """By the kernels' parser, which executes nothing; NaN unless the text is a constant."""
     import numpy as np
 
-    from ..model.kernels import expression
+    from ..model.kernels import expression, trees
 
     if re.search(r"[^\w\s.+\-*/^()]|\b(s|true|if)\b", text):
         return math.nan
     try:
         with np.errstate(all="ignore"):
             tree = expression.parse(re.sub(r"(?<=\d) ?pi\b", "*pi", text))
-            return float(expression.fold(tree, math.nan))
+            return float(trees.fold(tree, math.nan))
     except InputError:
         return math.nan
 

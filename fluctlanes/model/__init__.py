@@ -3,11 +3,8 @@
 Only the parameters load here. The rest needs NumPy, which the command line's help does without.
 """
 
+from .names import MAX_RATE, PARAMETERS, RULE_KEYWORDS, RULES
 from .parameters import (
-    MAX_RATE,
-    PARAMETERS,
-    RULE_KEYWORDS,
-    RULES,
     Model,
     check_model,
     departures,

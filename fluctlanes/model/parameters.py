@@ -1,55 +1,30 @@
-"""The parameters of the traffic model."""
+"""`Model`: the values of the parameters, checked."""
 
 from __future__ import annotations
 
 import copy
 import dataclasses
 import math
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 from .. import checks, messages
 from ..errors import InputError
-from ..messages import Message, Quantity
+from ..messages import Message
+from .names import (
+    ALTERNATIVE,
+    M_RANGE,
+    MAX_BETA,
+    MAX_RATE,
+    PARAMETER_UNITS,
+    PARAMETERS,
+    RULES,
+    assignment,
+)
 from .scales import Scales, in_model_units
 
 if TYPE_CHECKING:
     from .road import Road
-
-
-class Rule(NamedTuple):
-    """A parameter of the road that is 0 on the paper's. Flags and labels are made from these."""
-
-    low: float
-    high: float
-    symbol: str  # LaTeX
-    unit: str  # its physical unit: "1", "s", "km/h" or "h/km"
-    help: str
-    check: Callable[[str, object, float, float], float] = checks.number
-
-
-RULES = {
-    "change_time": Rule(0, 1e9, r"\tau", "s", "Mean time astride two lanes during a change."),
-    "lane_bias": Rule(
-        -1, 1, "b", "1", "Preference for changes towards lane 0, between -1 and 1.", checks.between
-    ),
-    "speed_step": Rule(
-        -100, 100, r"\sigma", "km/h", "Rise in free speed from one lane to the next."
-    ),
-    "incentive": Rule(0, 1e6, r"\iota", "h/km", "How strongly a faster lane attracts a change."),
-}
-_KEYWORD_ENDINGS = {"1": "", "s": "_s", "km/h": "_kmh", "h/km": "_per_kmh"}
-#: Each rule's name in physical units, such as change_time_s, and its own name.
-RULE_KEYWORDS = {name + _KEYWORD_ENDINGS[rule.unit]: name for name, rule in RULES.items()}
-PARAMETERS = ("vehicles", "lanes", "rate", "beta", "beta0", "m", "alpha", "kernel", *RULES)
-#: The physical units of the parameters that are not pure numbers.
-PARAMETER_UNITS = {"rate": "1/h", "alpha": "m"} | {
-    name: rule.unit for name, rule in RULES.items() if rule.unit != "1"
-}
-#: Of each pair, either one fixes the other.
-ALTERNATIVE = {"m": "alpha", "alpha": "m", "beta": "beta0", "beta0": "beta"}
-M_RANGE = (1e-3, 1e6)
-MAX_RATE = MAX_BETA = 1e9
 
 
 @dataclasses.dataclass(frozen=True, init=False, repr=False)
@@ -347,12 +322,6 @@ def keywords(model: Model) -> dict[str, Any]:
 def rules(model: Model) -> dict[str, float]:
     """The parameters in which the road departs from the paper's."""
     return {name: getattr(model, name) for name in RULES if getattr(model, name)}
-
-
-def assignment(name: str, value: Any) -> Message:
-    """A parameter or option with its value, for a message."""
-    shown = Quantity(value, "g", name) if isinstance(value, float) else str(value)
-    return Message.from_parts([f"{name} = ", shown])
 
 
 def departures(model: Model) -> Message:

@@ -11,18 +11,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .. import checks
 from ..errors import InputError
-from .parameters import (
-    ALTERNATIVE,
-    M_RANGE,
-    MAX_RATE,
-    RULE_KEYWORDS,
-    RULES,
-    Model,
-    is_declared,
-    is_parameter,
-    keywords,
-    scales_of,
-)
+from .names import ALTERNATIVE, M_RANGE, MAX_RATE, RULE_KEYWORDS, RULES
+from .parameters import Model, is_declared, is_parameter, keywords, scales_of
 from .scales import Scales, as_typed, in_unit, size
 
 if TYPE_CHECKING:

@@ -24,7 +24,7 @@ import xarray as xr
 from .. import linear
 from ..errors import InputError
 from ..model import Model, is_declared, is_parameter, keywords, parameter_names, physical
-from ..model.parameters import ALTERNATIVE
+from ..model.names import ALTERNATIVE
 from ..model.scales import Scales, in_unit
 from . import contents
 from .attributes import (

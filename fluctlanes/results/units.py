@@ -11,7 +11,8 @@ import xarray as xr
 from .. import checks
 from ..errors import AccuracyWarning, InputError
 from ..model import Model, physical
-from ..model.parameters import RULE_KEYWORDS, with_scales
+from ..model.names import RULE_KEYWORDS
+from ..model.parameters import with_scales
 from ..model.physical import MOTORWAY
 from ..model.road import Road
 from ..model.scales import Scales, size

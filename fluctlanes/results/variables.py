@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..model.parameters import PARAMETER_UNITS
+from ..model.names import PARAMETER_UNITS
 
 
 class Variable(NamedTuple):

@@ -17,7 +17,7 @@ from .. import checks, messages, results
 from ..ensemble import seeds, threads
 from ..errors import FluctlanesError, InputError
 from ..model import Model, is_parameter, keywords, parameter_names, physical
-from ..model.parameters import assignment
+from ..model.names import assignment
 from ..model.scales import as_typed, in_unit
 from ..results import inputs, variables
 from . import solvers

@@ -11,7 +11,7 @@ import sympy as sp
 from .. import checks
 from ..errors import InputError
 from ..model import RULES, Model, is_declared, rules
-from ..model.kernels import expression
+from ..model.kernels import expression, trees
 from ..model.road import Road, builtin, numbers, tables
 from ..model.road.declaration import parts_of
 from ..model.road.parts import Parts
@@ -32,7 +32,7 @@ class SymbolicRoad(NamedTuple):
         def value_of(number: float | str, key: str, where: str) -> sp.Expr:
             if not isinstance(number, str):
                 return inputs.exact(sp.S(number))
-            found = expression.fold(expression.formula(number), None, table)
+            found = trees.fold(expression.formula(number), None, table)
             if found.is_number or found.has(sp.nan, sp.zoo):
                 # This refuses what a model would, such as a negative rate.
                 numbers.value(float(found) if found.is_real else math.nan, key, where, {})

@@ -13,7 +13,8 @@ import sympy as sp
 from .. import checks
 from ..errors import InputError
 from ..model.kernels import kernel_text, shape_of
-from ..model.kernels.expression import Operations, build
+from ..model.kernels.expression import build
+from ..model.kernels.trees import Operations
 from . import inputs, origins
 from .symbols import alpha, beta, k, rate, s, vehicles
 

@@ -40,7 +40,7 @@ def test_the_control_has_mean_zero_under_a_wrong_theory(model, monkeypatch):
     monkeypatch.setattr(
         velocities,
         "fit_controls",
-        lambda run: records.append(run) or velocities.ControlWeights(1.0, 0.0),
+        lambda run: records.append(run) or velocities.ControlFit(1.0, 0.0),
     )
     result = simulate(model, duration=600, seed=1, modes=0)
 

@@ -8,7 +8,8 @@ import scipy.integrate
 import sympy as sp
 
 import fluctlanes as fl
-from fluctlanes.model.kernels.expression import NUMPY, build
+from fluctlanes.model.kernels.expression import build
+from fluctlanes.model.kernels.trees import NUMPY
 from fluctlanes.symbolic import (
     evaluate,
     fourier_coefficient,

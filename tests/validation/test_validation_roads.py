@@ -77,8 +77,9 @@ def test_the_errors_of_rates_and_speeds_are_their_scatter():
     runs = [fl.validate(fl.Model(20), seed=seed, **settings) for seed in range(40)]
     for name in ("decay_rate_error", "wave_speed_error"):
         values, errors = (np.array([run[n][1:] for run in runs]) for n in (name, f"{name}_stderr"))
-        # They may be a little too wide. Sampling alone gives this ratio an error of 0.05.
-        assert 0.7 < (values.std(0, ddof=1) / errors.mean(0)).mean() < 1.15
+        # They take the two lanes to be fully correlated, so may be up to √2 times too wide, and a
+        # tenth more as any error bar is. Sampling alone gives this ratio an error of 0.04.
+        assert 0.64 - 3 * 0.04 < (values.std(0, ddof=1) / errors.mean(0)).mean() < 1
 
 
 def test_a_long_run_is_announced_and_gives_the_same(monkeypatch, capsys):

@@ -1,102 +1,28 @@
-"""Reads a kernel's text against a whitelist.
-
-The text may come from someone else's file, so Python's parser only splits it into a tree;
-nothing is evaluated but the operations listed here.
-"""
+"""The expressions that a user types: a kernel in s, a density in x, or a formula in parameters."""
 
 from __future__ import annotations
 
-import ast
 import contextlib
 import functools
-import itertools
-import math
-import operator
 import re
 import sys
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ...checks import brief, suggestion
 from ...errors import AccuracyWarning, InputError
+from . import syntax
+from .syntax import MAX_LENGTH, Refusal
+from .trees import LEAVES, NUMPY, Operations, Tree, evaluate, fold, names
 
 NAMED = {
     "exponential": "exp(-s)",
     "gaussian": "exp(-s**2/2)",
     "triangular": "Piecewise((1 - s, s < 1), (0, True))",
 }
-MAX_LENGTH = 1000
-MAX_DEPTH = 40
-MAX_POWER = 1e4  # product of the exponents of nested powers
-MAX_NUMBER = 1e100
-
-Tree = tuple[Any, ...]  # (operation, *operands); but ("number", value) and ("name", a parameter)
-Operations = Mapping[str, Callable[..., Any]]
-
-
-def _special(name: str) -> Callable[[Any], Any]:
-    def function(x: Any) -> Any:
-        import scipy.special  # slow to import, and rarely needed
-
-        return getattr(scipy.special, name)(x)
-
-    return function
-
-
-_FUNCTIONS: Operations = {
-    **{name: getattr(np, name) for name in "exp log sqrt sin cos tan sinh cosh tanh".split()},  # noqa: SIM905
-    "atan": np.arctan,
-    "sech": lambda x: 1 / np.cosh(x),
-    "erf": _special("erf"),
-    "erfc": _special("erfc"),
-    "abs": np.abs,
-    "sign": np.sign,
-    "heaviside": np.heaviside,
-}
-#: Every operation that `build` can ask of a table, here with NumPy's meaning.
-NUMPY: Operations = {
-    **_FUNCTIONS,
-    "number": np.float64,
-    "pi": lambda: np.float64(np.pi),
-    "E": lambda: np.float64(math.e),
-    "true": lambda: np.True_,
-    "add": operator.add,
-    "sub": operator.sub,
-    "mul": operator.mul,
-    "div": operator.truediv,
-    "pow": operator.pow,
-    "neg": operator.neg,
-    "min": np.minimum,
-    "max": np.maximum,
-    "lt": operator.lt,
-    "le": operator.le,
-    "gt": operator.gt,
-    "ge": operator.ge,
-    "and": np.logical_and,
-    "or": np.logical_or,
-    "not": np.logical_not,
-    "where": np.where,
-}
-_ARITHMETIC = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "div", ast.Pow: "pow"}
-_COMPARISONS = {ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge"}
-_LOGIC = {ast.And: "and", ast.BitAnd: "and", ast.Or: "or", ast.BitOr: "or"}
-_CONDITIONS = {*_COMPARISONS.values(), "and", "or", "not", "true"}
-_ALIASES = {"piecewise": "Piecewise", "ln": "log"}
-_NAMES = {"s": "s", "pi": "pi", "e": "E"}
-_CALLS = [*_FUNCTIONS, "min", "max", "Piecewise"]
-_LEAVES = ("number", "name")
-_TYPICAL = np.float64(0.7)  # any value of order 1, at which to judge the size of an exponent
-_ZERO: Tree = ("number", 0)
-
-
-class Refusal(Exception):
-    """Why an expression cannot be used; `about` turns it into the user's error."""
-
-    def about(self, text: str, what: str = "kernel", remark: str = "") -> InputError:
-        return InputError(f"{what} {brief(text)} cannot be used{remark}: {self}.")
 
 
 def kernel_text(kernel: object) -> str:
@@ -162,39 +88,6 @@ def function_of_x(text: str) -> Callable[[np.ndarray], np.ndarray]:
     return functools.partial(evaluate, tree)
 
 
-def evaluate(tree: Tree, s: np.ndarray) -> np.ndarray:
-    with np.errstate(all="ignore"):
-        return np.broadcast_to(fold(tree, s), np.shape(s)).astype(float)
-
-
-def fold(tree: Tree, s: Any, table: Operations = NUMPY) -> Any:
-    name, *operands = tree
-    if name == "s":
-        return s
-    if name in _LEAVES:
-        return table[name](*operands)
-    return table[name](*(fold(operand, s, table) for operand in operands))
-
-
-def _switch(tree: Tree) -> list[Tree]:
-    name, *operands = tree
-    if name in ("min", "max", *_COMPARISONS.values()):
-        return [("sub", *operands)]
-    return operands[:1] if name in ("abs", "sign", "heaviside") else []
-
-
-def parts(tree: Tree) -> list[Tree]:
-    """The expression and those inside it, innermost first; a comparison is also a difference."""
-    if len(tree) == 1 or tree[0] in _LEAVES:
-        return []
-    return [*(part for operand in tree[1:] for part in parts(operand)), *_switch(tree), tree]
-
-
-def switches(tree: Tree) -> list[Tree]:
-    """The parts whose changes of sign make a step or a corner by definition."""
-    return [switch for part in parts(tree) for switch in _switch(part)]
-
-
 @functools.lru_cache(maxsize=64)
 def parse(text: str) -> Tree:
     try:
@@ -206,178 +99,21 @@ def parse(text: str) -> Tree:
 @functools.lru_cache(maxsize=4096)
 def formula(text: str) -> Tree:
     """An expression in named parameters, and not in s. A table's "name" gives their values."""
-    return _with_checked_powers(_s_as_name(_read_text(text, "2 * rate or 0.15")))
-
-
-def names(tree: Tree) -> list[str]:
-    """The parameters that it uses."""
-    if tree[0] in _LEAVES:
-        return [tree[1]] if tree[0] == "name" else []
-    return list(dict.fromkeys(name for operand in tree[1:] for name in names(operand)))
+    return syntax.with_checked_powers(_s_as_name(syntax.read(text, "2 * rate or 0.15")))
 
 
 def _s_as_name(tree: Tree) -> Tree:
     if tree == ("s",):
         return ("name", "s")
-    return tree if tree[0] in _LEAVES else (tree[0], *map(_s_as_name, tree[1:]))
+    return tree if tree[0] in LEAVES else (tree[0], *map(_s_as_name, tree[1:]))
 
 
 def _tree(text: str) -> Tree:
     """An expression in s alone."""
-    tree = _read_text(text, "(1+s)*exp(-2*s)")
+    tree = syntax.read(text, "(1+s)*exp(-2*s)")
     for name in names(tree):
         raise Refusal(
             f"the name {brief(name)} is unknown.{suggestion(name, NAMED)} Give one of "
             f"{', '.join(NAMED)}, or an expression in s, pi and E"
         )
-    return _with_checked_powers(tree)
-
-
-def _with_checked_powers(tree: Tree) -> Tree:
-    with np.errstate(all="ignore"):
-        _check_powers(tree, 1.0)
-    return tree
-
-
-def _read_text(text: str, example: str) -> Tree:
-    if len(text) > MAX_LENGTH:
-        raise Refusal(f"it has {len(text):,} characters, and the limit is {MAX_LENGTH:,}")
-    try:
-        with warnings.catch_warnings(action="ignore", category=SyntaxWarning):
-            source = ast.parse(text.replace("^", "**").replace("−", "-"), mode="eval")
-    except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
-        reason = getattr(error, "msg", "it is nested too deeply")
-        raise Refusal(
-            f"it is not an expression ({reason}); write, for example, {example}"
-        ) from None
-    return _number(source.body, 0)
-
-
-def _number(node: ast.expr, depth: int) -> Tree:
-    tree = _read(node, depth + 1)
-    return ("where", tree, ("number", 1), _ZERO) if tree[0] in _CONDITIONS else tree
-
-
-def _condition(node: ast.expr, depth: int) -> Tree:
-    tree = _read(node, depth + 1)
-    if tree[0] not in _CONDITIONS:
-        raise Refusal(f"{brief(ast.unparse(node))} is not a condition such as (s < 1)")
-    return tree
-
-
-def _chain(name: str, operands: list[Tree]) -> Tree:
-    if len(operands) > MAX_DEPTH:
-        raise Refusal(f"{name} has {len(operands)} operands, and the limit is {MAX_DEPTH}")
-    return functools.reduce(lambda a, b: (name, a, b), operands)
-
-
-def _read(node: ast.expr, depth: int) -> Tree:
-    if depth > MAX_DEPTH:
-        raise Refusal(f"it is nested more than {MAX_DEPTH} operations deep")
-    match node:
-        case ast.Constant(value=True):
-            return ("true",)
-        case ast.Constant(value=int() | float() as value):
-            if abs(value) > MAX_NUMBER:
-                raise Refusal(f"it holds a number above {MAX_NUMBER:g}")
-            return ("number", value + 0)
-        case ast.Name(id=name) if name.lower() in _NAMES:
-            return (_NAMES[name.lower()],)
-        case ast.Name(id=name):
-            return ("name", name)
-        case ast.UnaryOp(op=ast.USub()):
-            return ("neg", _number(node.operand, depth))
-        case ast.UnaryOp(op=ast.UAdd()):
-            return _number(node.operand, depth)
-        case ast.UnaryOp():
-            return ("not", _condition(node.operand, depth))
-        case ast.BinOp(op=ast.Pow(), left=ast.Compare(), right=ast.Compare()):
-            raise Refusal("^ is a power, not an exclusive or; join conditions with and, or, not")
-        case ast.BinOp(op=op) if type(op) in _ARITHMETIC:
-            return (_ARITHMETIC[type(op)], _number(node.left, depth), _number(node.right, depth))
-        case ast.BinOp(op=op) if type(op) in _LOGIC:
-            return (_LOGIC[type(op)], _condition(node.left, depth), _condition(node.right, depth))
-        case ast.BoolOp():
-            return _chain(_LOGIC[type(node.op)], [_condition(v, depth) for v in node.values])
-        case ast.Compare(ops=ops) if len(ops) <= 2 and all(type(o) in _COMPARISONS for o in ops):
-            # A chain repeats its middle term, so it counts as deep: nesting would double the work.
-            sides = [
-                _number(v, depth + 10 * (len(ops) - 1)) for v in (node.left, *node.comparators)
-            ]
-            links = [(_COMPARISONS[type(o)], sides[i], sides[i + 1]) for i, o in enumerate(ops)]
-            return _chain("and", links)
-        case ast.IfExp():
-            branches = _number(node.body, depth), _number(node.orelse, depth)
-            return ("where", _condition(node.test, depth), *branches)
-        case ast.Call(func=ast.Name(id=name), keywords=[]):
-            return _call(_ALIASES.get(name.lower(), name.lower()), node.args, depth)
-    hint = " (write decimals with a point)" if isinstance(node, ast.Tuple) else ""
-    raise Refusal(
-        f"{brief(ast.unparse(node))} is not allowed{hint}; use numbers, s, + - * / **, "
-        f"< <= > >= and the functions {', '.join(_CALLS)}"
-    )
-
-
-def _call(name: str, arguments: list[ast.expr], depth: int) -> Tree:
-    if name not in _CALLS:
-        raise Refusal(
-            f"the function {brief(name)} is unknown.{suggestion(name, _CALLS)} "
-            f"The functions are {', '.join(_CALLS)}"
-        )
-    if name == "Piecewise":
-        tree = _ZERO
-        for level, piece in reversed(list(enumerate(arguments, depth))):
-            if not (isinstance(piece, ast.Tuple) and len(piece.elts) == 2):
-                raise Refusal("Piecewise takes pairs, as in Piecewise((1 - s, s < 1), (0, True))")
-            tree = ("where", _condition(piece.elts[1], level), _number(piece.elts[0], level), tree)
-        return tree
-    operands = [_number(argument, depth) for argument in arguments]
-    if _has_decimal_comma(name, arguments):
-        raise Refusal(f"the arguments of {name} seem to have a decimal comma; use a point")
-    if name in ("min", "max"):
-        if len(operands) < 2:
-            raise Refusal(f"{name} takes two arguments or more")
-        return _chain(name, operands)
-    if name == "heaviside" and len(operands) in (1, 2):  # the second is its value at 0
-        return (name, *operands, ("number", 0.5))[:3]
-    if len(operands) != 1:
-        raise Refusal(f"{name} takes one argument, not {len(operands)} (decimals need a point)")
-    return (name, *operands)
-
-
-def _has_decimal_comma(name: str, arguments: list[ast.expr]) -> bool:
-    """As in min(s, 1,5) or heaviside(1,5 - s), which make no sense as they are written.
-
-    max(0,1 - s) does make sense, and is taken as it is written.
-    """
-    is_number = [isinstance(argument, ast.Constant) for argument in arguments]
-    touching = any(
-        isinstance(first, ast.Constant)
-        and type(first.value) is int
-        and first.end_col_offset == second.col_offset - 1
-        and ast.unparse(second)[0].isdigit()
-        for first, second in itertools.pairwise(arguments)
-    )
-    if name == "heaviside":  # whose second argument is only its value at 0
-        return touching and not all(is_number)
-    # Of two plain numbers beside a third argument, one can never count.
-    return touching and len(arguments) > 2 and sum(is_number) > 1
-
-
-def _check_powers(tree: Tree, outer: float) -> None:
-    """Refuse towers such as 9**9**9, which exact arithmetic would never finish."""
-    name, *operands = tree
-    if name == "pow":
-        base, exponent = operands
-        _check_powers(exponent, 1.0)
-        size = abs(float(fold(exponent, _TYPICAL, {**NUMPY, "name": lambda name: _TYPICAL})))
-        outer *= 1.0 if math.isnan(size) else max(size, 1.0)
-        if outer > MAX_POWER:
-            raise Refusal(
-                f"it has a tower of powers with an exponent of {outer:.3g}, "
-                f"and the limit is {MAX_POWER:g}"
-            )
-        _check_powers(base, outer)
-    elif name not in _LEAVES:
-        for operand in operands:
-            _check_powers(operand, outer)
+    return syntax.with_checked_powers(tree)

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .expression import Refusal, Tree, evaluate, parts, switches
+from .syntax import Refusal
+from .trees import Tree, evaluate, parts, switches
 
 #: Distances that differ by less than this share are the same distance, rounded differently.
 SAME = 1e-12

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from .expression import Refusal, Tree, evaluate
 from .landmarks import FAR, NEAR, SAME, SMALLEST, Survey, survey
+from .syntax import Refusal
+from .trees import Tree, evaluate
 
 TERMS = 20
 MAX_PANELS = 600

@@ -10,8 +10,10 @@ from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 
 from . import panels
-from .expression import NAMED, Refusal, evaluate, parse
+from .expression import NAMED, parse
 from .landmarks import SAME
+from .syntax import Refusal
+from .trees import evaluate
 
 _NODES, _WEIGHTS = legendre.leggauss(44)
 _WEIGHTED_LEGENDRE = legendre.legvander(_NODES, panels.TERMS - 1) * _WEIGHTS[:, None]

@@ -10,7 +10,7 @@ import numpy as np
 
 from ... import checks
 from ...errors import InputError
-from ..kernels import expression
+from ..kernels import expression, trees
 from .parts import Parts
 
 #: What each key may be. The limits are those that the built-in road can reach, or wider.
@@ -27,16 +27,16 @@ _ROUNDING = 1e-12  # by which shares may add up to more than 1
 
 def names_in(number: float | str) -> list[str]:
     """The parameters that a number or an expression uses."""
-    return expression.names(expression.formula(number)) if isinstance(number, str) else []
+    return trees.names(expression.formula(number)) if isinstance(number, str) else []
 
 
 def value(number: float | str, key: str, where: str, parameters: Mapping[str, float]) -> float:
     """The checked value of a state's or a move's number."""
     found, origin = number, ""
     if isinstance(number, str):
-        table = {**expression.NUMPY, "name": lambda name: np.float64(parameters[name])}
+        table = {**trees.NUMPY, "name": lambda name: np.float64(parameters[name])}
         with np.errstate(all="ignore"):
-            found = float(expression.fold(expression.formula(number), math.nan, table))
+            found = float(trees.fold(expression.formula(number), math.nan, table))
         used = ", ".join(f"{name} = {parameters[name]:g}" for name in names_in(number))
         origin = f"{number!r}, which with {used} is " if used else f"{number!r}, which is "
     assert not isinstance(found, str)

@@ -16,8 +16,8 @@ import numpy as np
 from ... import checks
 from ...errors import InputError
 from .. import physical
-from ..kernels import expression
-from ..parameters import PARAMETERS, RULES
+from ..kernels import expression, syntax, trees
+from ..names import PARAMETERS, RULES
 from . import numbers
 from .parts import Move, Parts, State, state_label
 
@@ -117,9 +117,9 @@ def _default(name: str, given: object) -> object:
     """In quotes, a default may be a percentage or arithmetic, as it may be after --set."""
     if isinstance(given, str):
         text = _without_percent(given)
-        with contextlib.suppress(expression.Refusal), np.errstate(all="ignore"):
+        with contextlib.suppress(syntax.Refusal), np.errstate(all="ignore"):
             if not numbers.names_in(text):
-                return float(expression.fold(expression.formula(text), np.nan))
+                return float(trees.fold(expression.formula(text), np.nan))
     elif not isinstance(given, list | tuple | Mapping):
         return given
     raise InputError(
@@ -151,7 +151,7 @@ def _number(value: Any, key: str, where: str, known: Sequence[str]) -> float | s
     text = _without_percent(value)
     try:
         used = numbers.names_in(text)
-    except expression.Refusal as reason:
+    except syntax.Refusal as reason:
         raise InputError(
             f"The {key} of {where}, {checks.brief(text)}, cannot be used: {reason}."
         ) from None
