@@ -50,8 +50,8 @@ def one_core() -> Iterator[None]:
 
 
 def figures(value: float) -> str:
-    """To three significant figures."""
-    return f"{float(f'{value:.3g}'):,.10g}"
+    """To two significant figures, since timings on a shared machine vary by a tenth or more."""
+    return f"{float(f'{value:.2g}'):,.10g}"
 
 
 def settings(parameters: Mapping[str, object]) -> str:

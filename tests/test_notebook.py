@@ -1,5 +1,6 @@
 """The example notebook runs, and shows each thing once and in its rich form."""
 
+import json
 import os
 from pathlib import Path
 
@@ -7,16 +8,22 @@ import pytest
 
 import fluctlanes as fl
 
-pytestmark = pytest.mark.slow
+TOUR = Path(__file__).parents[1] / "examples/tour.ipynb"
 
 
+def test_the_tour_ships_with_its_outputs():
+    cells = json.loads(TOUR.read_text(encoding="utf-8"))["cells"]
+    assert all(cell["outputs"] for cell in cells if cell["cell_type"] == "code")
+
+
+@pytest.mark.slow
 def test_the_tour(tmp_path, monkeypatch):
     import nbclient
     import nbformat
 
     monkeypatch.delenv("MPLBACKEND")  # so that the kernel draws inline, as a user's does
     monkeypatch.setenv("PYTHONPATH", str(Path(fl.__file__).parents[1]), prepend=os.pathsep)
-    notebook = nbformat.read(Path(__file__).parents[1] / "examples/tour.ipynb", as_version=4)
+    notebook = nbformat.read(TOUR, as_version=4)
     nbclient.execute(notebook, cwd=str(tmp_path), timeout=900)
     nbformat.write(notebook, tmp_path / "tour.ipynb")
 

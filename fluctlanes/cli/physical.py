@@ -27,7 +27,7 @@ _SCALES = {
 }
 _HELP = {
     "density_per_km": "Vehicles in a km of one lane.",
-    "jam_density_per_km": "Density at which traffic stops.",
+    "jam_density_per_km": "Density at which smooth traffic stops.",
     "look_ahead_m": "Length of the kernel.",
     "changes_per_hour": "Changes to each adjacent lane.",
 }

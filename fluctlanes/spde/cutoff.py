@@ -4,8 +4,7 @@ Noise now and then takes a density below zero. Driving damps waves in proportion
 in such a dip they grow, until moves fill it. The more short waves there are, the deeper the dips,
 and far above M = n/2 a run always diverges. On some roads it does so sooner.
 
-The constants here were fitted to long runs on the built-in roads, and are no theory. Of 110 random
-declared roads, with m of 1, 2 or 4, six diverged at this default within 3,600 units of time.
+The constants here were fitted to long runs, and are no theory.
 `test_the_default_cutoff_is_stable` would show them too bold. A run that diverges all the same is
 repeated at a lower cutoff, so a bad value only costs time.
 """
@@ -90,9 +89,8 @@ def default(model: Model) -> int:
     if reach(model) <= _VERY_SHORT_REACH:
         cut = 1 - _SHARE_AT_VERY_SHORT_REACH
     modes = max(1, round(results.default_modes(model) * (1 - risk_of_divergence(model) * cut)))
-    if modes > checks.MAX_MODES or not (
-        roads.of(model).mixes and _meets_another_class(model).any()
-    ):
+    has_exposed_dips = roads.of(model).mixes and _meets_another_class(model).any()
+    if modes > checks.MAX_MODES or not has_exposed_dips:  # too many are refused later
         return modes
     return _highest_whose_dips_close(Equations(model, modes))
 
