@@ -28,7 +28,8 @@ def weights(
 ) -> np.ndarray:
     """The θ for which values + Σ θ controls varies least, as (replica, block, ..., control).
 
-    Where the run cannot tell, the first control gets the weight `first`, and the others none.
+    With under two blocks a fold, or a control that was not sampled, nothing is fitted: the first
+    control gets the weight `first`, and the others none.
     """
     count = len(controls)
     usual = first * np.eye(count)[0]

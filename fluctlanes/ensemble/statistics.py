@@ -8,6 +8,8 @@ weight (a time, or a number of samples) of batch b, out of n,
 
 That error would be right for many independent Gaussian batches. It is widened for each way in which
 they are not, so that ±1.96 errors is a 95% interval. `test_calibration.py` measures the coverage.
+One replica has nothing to check its batches against: if neighbouring ones have a correlation as
+high as a half, it covers only 91%.
 
 `sums` is (replica, block, ...), and `weights` has its leading axes.
 """

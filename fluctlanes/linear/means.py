@@ -1,4 +1,4 @@
-"""The mean deficit and share of each state: the sums of `response` over all modes.
+"""The mean loss and share of each state: the sums of `response` over all modes.
 
 The terms fall only like 1/k², since the covariance C_k tends to a limit C_∞ while K_k falls like
 1/k. So the part with C_∞ is summed in closed form, as Σ_k K_k is known, and only the rest
@@ -41,7 +41,7 @@ _TIMES_AND_LANES_AT_ONCE = 512  # each holds thousands of terms
 
 
 class Means(NamedTuple):
-    deficit: np.ndarray  # ([time,] state)
+    loss: np.ndarray  # ([time,] state)
     share: np.ndarray  # ([time,] state)
     notes: tuple[str, ...] = ()
 
@@ -68,8 +68,8 @@ def in_time(model: Model, times: np.ndarray) -> Means:
         parts = [_on_papers_road(model, some) for some in np.array_split(times, groups)]
     else:
         parts = [_on_any_road(model, time) for time in times]
-    deficits, shares, notes = zip(*parts, strict=True)
-    return Means(np.vstack(deficits), np.vstack(shares), max(notes))
+    losses, shares, notes = zip(*parts, strict=True)
+    return Means(np.vstack(losses), np.vstack(shares), max(notes))
 
 
 def share_shifts(model: Model, k: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -97,17 +97,17 @@ def _on_papers_road(model: Model, times: np.ndarray | None) -> Means:
 
 
 def _of_lane_modes(model: Model, sums: np.ndarray, error: float) -> Means:
-    deficit = sums @ lane_basis.modes(model).vectors[:, 1:].T ** 2 / model.lanes
-    share = np.full(deficit.shape, 1 / model.lanes)
-    return Means(deficit, share, series.shortfall(error, _PROMISE_ON_PAPERS_ROAD))
+    loss = sums @ lane_basis.modes(model).vectors[:, 1:].T ** 2 / model.lanes
+    share = np.full(loss.shape, 1 / model.lanes)
+    return Means(loss, share, series.shortfall(error, _PROMISE_ON_PAPERS_ROAD))
 
 
 def _on_any_road(model: Model, time: float | None) -> Means:
     """Stationary, or at one time."""
     road, uniform = roads.of(model), response.of(model).uniform
     if not road.mixes:
-        deficit, share = (uniform + response.own_size(model)).reshape(2, -1)
-        return Means(deficit, share)
+        loss, share = (uniform + response.own_size(model)).reshape(2, -1)
+        return Means(loss, share)
     traces, own = _stationary_traces(model) if time is None else _traces_at(model, time)
     far = _far_limit(model, traces)
 
@@ -126,8 +126,8 @@ def _on_any_road(model: Model, time: float | None) -> Means:
         scale=np.abs(start).max() + series.TINY,
         beyond=_SLIPS * covariances.slipping_wavenumber(model),
     )
-    deficit, share = (uniform + own + sums).reshape(2, -1)
-    return Means(deficit, share, series.shortfall(error, accuracy.promise))
+    loss, share = (uniform + own + sums).reshape(2, -1)
+    return Means(loss, share, series.shortfall(error, accuracy.promise))
 
 
 def _far_limit(model: Model, traces: Traces) -> np.ndarray:

@@ -1,7 +1,7 @@
 """How each mean responds to the fluctuations, to second order.
 
-The *means* o are each state's deficit, and then each state's share of the vehicles. A state's
-*deficit* is Σ (V* − v) over its vehicles, divided by N, so the deficits add up to the slow-down.
+The *means* o are each state's loss, and then each state's share of the vehicles. A state's
+*loss* is Σ (V* − v) over its vehicles, divided by N, so the losses add up to the slow-down.
 With d_k = 2πξ_k/√N, the stationary value of a mean is
 
     uniform + own + Σ_k ⟨d_kᴴ R_k d_k⟩ over all k,        R_k = K_k first + |K_k|² second.
@@ -53,16 +53,16 @@ class ThroughShares(NamedTuple):
     own: np.ndarray
 
 
-def uniform_deficits(model: Model) -> np.ndarray:
+def uniform_losses(model: Model) -> np.ndarray:
     """How far each state's speed in uniform flow is below that of the paper's road."""
     area = model.beta / (2 * np.pi)
-    deficits = 1 - area / model.lanes - roads.uniform_flow(model).speeds
-    return np.where(np.abs(deficits) > _ROUNDING * (1 + area), deficits, 0.0)
+    losses = 1 - area / model.lanes - roads.uniform_flow(model).speeds
+    return np.where(np.abs(losses) > _ROUNDING * (1 + area), losses, 0.0)
 
 
 def uniform_slowdown(model: Model) -> float:
     """The part of the slow-down that uniform flow has too."""
-    value = float(roads.uniform_flow(model).shares @ uniform_deficits(model))
+    value = float(roads.uniform_flow(model).shares @ uniform_losses(model))
     return value if abs(value) > _ROUNDING else 0.0
 
 
@@ -72,15 +72,15 @@ def own_size(model: Model) -> np.ndarray:
     V* allows for that at size 1. A state of another size has the rest: −(K(0⁻)/2N) p (size − 1).
     """
     road, shares = roads.of(model), roads.uniform_flow(model).shares
-    deficits = -kernel.self_speed(model) * shares * (road.size - 1)
-    return np.concatenate([deficits, np.zeros(road.states)])
+    losses = -kernel.self_speed(model) * shares * (road.size - 1)
+    return np.concatenate([losses, np.zeros(road.states)])
 
 
 def crowding(model: Model) -> np.ndarray:
     """The part of `first` that vehicles slowing one another give."""
     road = roads.of(model)
-    of_deficits = np.eye(road.states)[:, :, None] * road.slowing
-    return np.concatenate([of_deficits, np.zeros_like(of_deficits)])
+    of_losses = np.eye(road.states)[:, :, None] * road.slowing
+    return np.concatenate([of_losses, np.zeros_like(of_losses)])
 
 
 def through_shares(model: Model, linear: np.ndarray) -> ThroughShares:
@@ -101,16 +101,16 @@ def through_shares(model: Model, linear: np.ndarray) -> ThroughShares:
 @functools.lru_cache(maxsize=8)
 def of(model: Model) -> Response:
     road, shares = roads.of(model), roads.uniform_flow(model).shares
-    deficits = uniform_deficits(model)
-    # A state's deficit grows with its own share, and with the shares of those that slow it.
-    of_deficits = np.diag(deficits) + model.beta / (2 * np.pi) * shares[:, None] * road.slowing
-    direct = np.concatenate([of_deficits, np.eye(road.states)])
+    losses = uniform_losses(model)
+    # A state's loss grows with its own share, and with the shares of those that slow it.
+    of_losses = np.diag(losses) + model.beta / (2 * np.pi) * shares[:, None] * road.slowing
+    direct = np.concatenate([of_losses, np.eye(road.states)])
     linear = np.zeros_like(direct)
     if road.mixes:
         linear = np.linalg.solve(system.pinned_drift(model, 0).real.T, -direct.T).T
     shifted = through_shares(model, linear)
     return Response(
-        uniform=np.concatenate([shares * deficits, shares]),
+        uniform=np.concatenate([shares * losses, shares]),
         direct=direct,
         linear=linear,
         first=crowding(model) + shifted.first,

@@ -12,7 +12,9 @@ plain ones is a control variate: a term of mean zero. So the estimate of each lo
 
     plain loss + θ (observer's loss − plain loss) + φ (observer's share − plain share),
 
-with θ and φ fitted for the least variance. At θ = 1 the engine's own loss cancels. Integrals are
+where θ is fitted for the least variance of the road's total, and then φ for that of each state. At
+θ = 1 the engine's own loss cancels. Unless the road is informed, the mean shares are known exactly,
+and stand in for the observer's. Integrals are
 (replica, block, state), and `statistics.estimate` turns them into a mean and an error bar.
 """
 
@@ -77,7 +79,10 @@ def _controls(run: Run) -> Integrals:
 
 
 def _as_integrals(sums: np.ndarray, samples: np.ndarray, time: np.ndarray) -> np.ndarray:
-    """Sums over each block's samples as integrals over its time, with the same mean and scatter."""
+    """Sums over each block's samples as integrals over its time, with the same mean and scatter.
+
+    Not sums/samples × time: blocks hold unequal numbers of samples, and some hold none.
+    """
     mean = sums.sum((0, 1)) / samples.sum()
     return mean * time + (sums - mean * samples) * (time.sum() / samples.sum())
 

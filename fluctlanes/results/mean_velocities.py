@@ -50,10 +50,10 @@ def predicted_velocities(
 ) -> Variables:
     """All of them, from the theory. Where there is nobody, the velocity is NaN."""
     road = roads.of(model)
-    variables = velocities(model, means.deficit.sum(-1), leading=leading)
+    variables = velocities(model, means.loss.sum(-1), leading=leading)
     for part, members in (("lane", road.weights), ("state", np.eye(road.states))):
         members = members * road.occupied[:, None]
-        deficit, share = means.deficit @ members, means.share @ members
-        slowdown = deficit / np.where(members.any(0), share, np.nan)
+        loss, share = means.loss @ members, means.share @ members
+        slowdown = loss / np.where(members.any(0), share, np.nan)
         variables |= velocities_of(part, model, slowdown, share, leading=leading)
     return variables

@@ -1,10 +1,10 @@
-"""From the sampled moments, each state's deficit and share, and the lanes' covariance.
+"""From the sampled moments, each state's loss and share, and the lanes' covariance.
 
-A state's *deficit* is Σ (V* − v) over its vehicles, divided by N, so the deficits add up to the
+A state's *loss* is Σ (V* − v) over its vehicles, divided by N, so the losses add up to the
 slow-down. With p the shares and V the speeds of uniform flow, and over the modes |k| ≤ M,
 
     share_a = p_a + d_a0,
-    deficit_a = (uniform flow's, at those shares) + Σ_k Σ_b w_ab Re(conj(d_ak) K_k d_bk).
+    loss_a = (uniform flow's, at those shares) + Σ_k Σ_b w_ab Re(conj(d_ak) K_k d_bk).
 
 `linear.response` has the coefficients. All here are sums over each block of time, as
 (replica, block, ...), so that their scatter gives the errors.
@@ -29,11 +29,11 @@ _ENTRIES_AT_ONCE = 2**20  # of the complex matrices, to bound the memory
 
 
 class Sums(NamedTuple):
-    means: np.ndarray  # (..., mean): in the order of `linear.response`; see `deficits` and `shares`
+    means: np.ndarray  # (..., mean): in the order of `linear.response`; see `losses` and `shares`
     covariance: np.ndarray  # (..., lane, lane, k): ξ ξᴴ, packed
 
 
-def deficits(means: np.ndarray) -> np.ndarray:
+def losses(means: np.ndarray) -> np.ndarray:
     return np.split(means, 2, -1)[0]
 
 
@@ -42,7 +42,7 @@ def shares(means: np.ndarray) -> np.ndarray:
 
 
 def slowdown(means: np.ndarray) -> np.ndarray:
-    return deficits(means).sum(-1)
+    return losses(means).sum(-1)
 
 
 def total_spectrum(covariance: np.ndarray) -> np.ndarray:
@@ -88,7 +88,7 @@ def plain(equations: Equations, moments: MomentSums, known_shares: bool = False)
 
 
 def _crowding(equations: Equations, packed: np.ndarray) -> np.ndarray:
-    """The last term of each deficit: vehicles slow one another most where they are dense."""
+    """The last term of each loss: vehicles slow one another most where they are dense."""
     k = np.arange(equations.modes + 1)
     kernel = linear.coefficients(equations.model, k) * np.where(k > 0, 2, 1)  # k and −k
     # Summing over k first leaves little to unpack.

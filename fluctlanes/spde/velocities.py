@@ -44,10 +44,10 @@ def tail(equations: Equations) -> Tail:
     whole = theory.stationary(model)
     if road.plain:  # lane modes spare the matrices, and the shares do not shift
         of_lanes = linear.spectrum(model, modes) @ linear.slowdown_weights(model, modes)
-        deficits = whole.deficit - of_lanes / model.lanes
-        return Tail(np.concatenate([deficits, np.zeros(road.states)]), list(whole.notes))
+        losses = whole.loss - of_lanes / model.lanes
+        return Tail(np.concatenate([losses, np.zeros(road.states)]), list(whole.notes))
     resolved = response.resolved(model, linear.covariance(model, np.arange(modes + 1)))
-    means = np.concatenate([whole.deficit, whole.share]) - response.of(model).uniform - resolved
+    means = np.concatenate([whole.loss, whole.share]) - response.of(model).uniform - resolved
     return Tail(means, [*linear.cautions(model), *whole.notes])
 
 
@@ -57,26 +57,26 @@ def with_errors(
     """From block sums of the means, with the tail."""
     variables = results.velocities(plan.model, *statistics.estimate(averages.slowdown(sums), time))
     for part, members in _parts(plan.model).items():
-        deficits, shares = averages.deficits(sums) @ members, averages.shares(sums) @ members
+        losses, shares = averages.losses(sums) @ members, averages.shares(sums) @ members
         share, share_error = statistics.estimate(shares, time)
         if plan.control:
             share_error += averages.ROUNDING * np.abs(share)
         divisor = _nan_where_empty(plan.model, part, share, share_error, notes)
-        # A ratio of two means scatters as deficit − ratio × share does, over the share.
-        slowdown = statistics.estimate(deficits, time).mean / divisor
-        error = statistics.estimate(deficits - slowdown * shares, time).error / divisor
+        # A ratio of two means scatters as loss − ratio × share does, over the share.
+        slowdown = statistics.estimate(losses, time).mean / divisor
+        error = statistics.estimate(losses - slowdown * shares, time).error / divisor
         variables |= results.velocities_of(part, plan.model, slowdown, share, error, share_error)
     return variables
 
 
 def of_mean_field(model: Model, means: np.ndarray, notes: list[str]) -> results.Variables:
-    """A smooth density slows itself, so its deficits are from uniform lanes' speed, and not V*."""
+    """A smooth density slows itself, so its losses are from uniform lanes' speed, and not V*."""
     speed = 1 - model.beta / (2 * np.pi * model.lanes)
     variables = results.labelled("velocity", speed - averages.slowdown(means))
     for part, members in _parts(model).items():
-        deficit, share = averages.deficits(means) @ members, averages.shares(means) @ members
+        loss, share = averages.losses(means) @ members, averages.shares(means) @ members
         divisor = _nan_where_empty(model, part, share, np.zeros(share.size), notes)
-        variables |= results.labelled(f"{part}_velocity", speed - deficit / divisor)
+        variables |= results.labelled(f"{part}_velocity", speed - loss / divisor)
         variables |= results.labelled(f"{part}_share", share)
     return variables | results.labelled("uniform_slowdown", linear.uniform_slowdown(model))
 

@@ -1,8 +1,9 @@
 """The fast engine: `split` and `exact`, for the exponential kernel on the paper's road.
 
-Vehicle i is slowed by c exp(−gap/α) for each vehicle j ahead in its lane, where c = β/(Nα). With
-y = exp(−x/α), that slowing is c (Sy)_i / y_i, where (Sy)_i = Σ y_j over those ahead. So between
-lane changes, in the frame moving at V*, y obeys a *linear* equation:
+Vehicle i is slowed by c exp(−gap/α) for each vehicle j ahead in its lane, where α is the kernel's
+length, β its area, and c = β/(Nα). With y = exp(−x/α), that slowing is c (Sy)_i / y_i, where (Sy)_i
+= Σ y_j over those ahead. So between lane changes, in the frame moving at the equispaced speed V*, y
+obeys a *linear* equation:
 
     dy/dt = (c/α) (S − q) y,        deficit_i = V* − v_i = c ((Sy)_i / y_i − q).
 

@@ -79,7 +79,7 @@ class Engine:
             before=Totals(np.zeros(states), np.zeros(states)),
         )
         self._attempts, self._rng = attempts, rng
-        self._road = gains.prepare(model), speeds.interaction(model), speeds.workspace(model)
+        self._rules = gains.prepare(model), speeds.interaction(model), speeds.workspace(model)
         self._scratch = Ring(*map(np.copy, ring)), np.zeros(states)
 
     @property
@@ -87,14 +87,14 @@ class Engine:
         return float(self._leg.clock["now"])
 
     def advance(self, end: float, budget: int, times: np.ndarray, snapshots: Snapshots) -> int:
-        parts = self._leg, self._attempts, self._rng, *self._road, *self._scratch
+        parts = self._leg, self._attempts, self._rng, *self._rules, *self._scratch
         return _advance(*parts, end, budget, times, snapshots)
 
     def totals(self) -> Totals:
         leg, clock = self._leg, self._leg.clock
         time = clock["now"] - clock["leg_start"]
-        share = time / (clock["leg_end"] - clock["leg_start"]) if time > 0 else 0.0
-        deficit = (1 - share) * leg.start_sum + share * leg.leg_sum  # as `_interpolate`
+        part = time / (clock["leg_end"] - clock["leg_start"]) if time > 0 else 0.0
+        deficit = (1 - part) * leg.start_sum + part * leg.leg_sum  # as `_interpolate`
         return Totals(
             leg.before.distance_lost + time * deficit, leg.before.vehicle_time + time * leg.counts
         )
@@ -181,8 +181,8 @@ def _interpolate(leg: Leg, x: np.ndarray) -> None:
     """Each slot's position now: the parabola with the leg's first velocity, and its end point."""
     ring, clock = leg.ring, leg.clock
     time = clock.now - clock.leg_start
-    share = time / (clock.leg_end - clock.leg_start) if time else 0.0
-    of_half_step, of_deficit = 2 * share * (1 - share), time * share
+    part = time / (clock.leg_end - clock.leg_start) if time else 0.0
+    of_half_step, of_deficit = 2 * part * (1 - part), time * part
     for slot in range(x.size):
         half_step = ring.x[slot] - ring.earlier_x[slot]
         x[slot] = ring.earlier_x[slot] + of_half_step * half_step - of_deficit * leg.deficit[slot]

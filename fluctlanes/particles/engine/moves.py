@@ -1,10 +1,11 @@
 """Which vehicles change state, and when.
 
 A move out of a vehicle's state happens at the rate r g(z), where the willingness g is at most 2,
-and is 1 unless the road is informed. The moves are drawn by thinning. Every vehicle makes
-*attempts* at one rate that bounds them all. An attempt picks one of the state's *exits* with the
-chance (that move's greatest rate) ÷ (the rate of attempts), and otherwise changes nothing. An
-informed move is then accepted with the chance g(z)/2, which the general engine decides.
+and is 1 unless the road is *informed*, so that z follows the speed to be gained (see `incentives`).
+The moves are drawn by thinning. Every vehicle makes *attempts* at one rate that bounds them all. An
+attempt picks one of the state's *exits* with the chance (that move's greatest rate) ÷ (the rate of
+attempts), and otherwise changes nothing. An informed move is then accepted with the chance g(z)/2,
+which the general engine decides.
 
 Two cases would waste attempts, and are treated apart.
 

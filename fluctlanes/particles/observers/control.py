@@ -111,12 +111,14 @@ class Control(base.Observer):
     def flush(self, replica: int, block: int) -> None:
         model, scratch, table = self.plan.model, self.scratch, self._table
         road = roads.of(model)
-        controls = 2 * (table.forms.reshape(len(table.forms), -1) @ scratch.products.ravel()).real
-        controls += table.per_move @ scratch.fluxes
-        self.loss[replica, block] += scratch.deficits / model.vehicles + controls[: road.states]
+        change_of_g = (
+            2 * (table.forms.reshape(len(table.forms), -1) @ scratch.products.ravel()).real
+        )
+        change_of_g += table.per_move @ scratch.fluxes
+        self.loss[replica, block] += scratch.deficits / model.vehicles + change_of_g[: road.states]
         self.share[replica, block] += scratch.counts / model.vehicles
         if road.informed:
-            self.share[replica, block] += controls[road.states :]
+            self.share[replica, block] += change_of_g[road.states :]
         scratch.deficits[:] = scratch.counts[:] = scratch.fluxes[:] = scratch.products[:] = 0
 
     def estimates(self, lane_share: np.ndarray) -> Variables:

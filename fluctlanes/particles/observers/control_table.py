@@ -34,7 +34,7 @@ _FEWEST_BANDS = 16  # fewer would cancel too little to pay
 
 
 class ControlTable(NamedTuple):
-    """The *means* are each state's deficit and then, on an informed road, each state's share."""
+    """The *means* are each state's loss and then, on an informed road, each state's share."""
 
     points: int  # of the grid
     band_edges: np.ndarray

@@ -16,7 +16,7 @@ from .linear_part import LinearPart
 from .pairs import ModeMatrix
 from .pointwise import Excess
 
-# The share of the last step's noise that stands in for the first half of this one's.
+# How much more of the last step's noise the middle gets, to keep the skewness; `heun` derives it.
 _STAND_IN = 0.5
 
 

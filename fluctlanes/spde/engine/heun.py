@@ -6,7 +6,7 @@ corrects for the change in N:
     ũ' = e^{Λh} u + h φ₁(Λh) N(ũ) + noise,        u' = ũ' + h φ₂(Λh) [N(ũ') − N(ũ)].
 
 Here N(u) is the nonlinear drift, and not the number of vehicles; ũ is the step before's prediction
-of u. N is only ever taken at a prediction, and each serves two steps. So a step goes to the grid
+of u. A step takes N only at a prediction, and each serves two steps. So a step goes to the grid
 and back once for N, and once for the noise.
 
 The noise's variance is that of the densities expected at the middle of the step. Each step leaves
@@ -16,11 +16,14 @@ those for the next:
 
 So a step's variance does not depend on its own noise, and the reading is Itô's.
 
-The extra noise/2 keeps the skewness right. Let the variance be v(u) in unit time. In the true
-process, a step's noise adds 3vv'h² to the third moment by changing the next step's variance, and
-half as much again by changing its own (Milstein's term). The scheme has only the first, so it makes
-that 3/2 times as large. That leaves the middle too variable by a known *excess*, whose effect on an
-informed move's flux `pointwise` takes off again.
+The extra noise/2 keeps the skewness right. Let the variance be v(u) in unit time, so that a step's
+noise η has ⟨η²⟩ = vh. In the true process, the third moment then grows in two ways:
+
+- η raises the next step's variance by v'ηh, which adds 3⟨η η_next²⟩ = 3vv'h².
+- η changes the variance within its own step (Milstein's term), which adds half as much again.
+
+The scheme has only the first, so the middle counts η 3/2 times. That leaves the middle too variable
+by a known *excess*, which `coefficients` finds, and `pointwise` takes off an informed move's flux.
 
 `linear_part` defines φ₁ and φ₂, `grid_part` the products P that give N and the grid's noise W, and
 `pairs` the mode rows and grid rows in which everything here is held. A *look* is a step at which a
@@ -54,7 +57,7 @@ class Carried(NamedTuple):
 
     u: np.ndarray
     products: np.ndarray  # P at the prediction ũ of that u
-    middle: np.ndarray  # the noise fields at the middle of the coming step
+    middle: np.ndarray  # the densities that set the noise's variance in the coming step
 
 
 class StepRows(NamedTuple):
