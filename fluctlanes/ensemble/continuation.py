@@ -234,7 +234,10 @@ def _changes(
         )
     }
     if before and (is_declared(before) or is_declared(model)) and before.road != model.road:
-        changed["road"] = ("one declaration", "another")
+        return [
+            "initial comes from a run on a road that was declared differently, so it is not taken "
+            "as settled. If you meant to continue that run, give its own road."
+        ]
     if not changed:
         return []
     old, new = (", ".join(f"{k} = {v[i]!r}" for k, v in changed.items()) for i in (0, 1))

@@ -60,14 +60,18 @@ def _close_speeds(model: Model) -> list[str]:
     close = (gaps > 0) & (gaps < scatter)
     if not close.any():
         return []
+    closest = np.unravel_index(np.where(close, gaps, np.inf).argmin(), gaps.shape)
+    first, second = np.flatnonzero(occupied)[list(closest)]
     return [
         Message(
-            "Two speeds of uniform flow differ by {gap:.2g|velocity}, less than the speeds' own "
-            "scatter ({scatter:.2g|velocity}). The theory then leans on very short waves, and may "
-            "need a large m to hold.",
+            "Two speeds of uniform flow, {first} and {second}, differ by {gap:.2g|velocity}, less "
+            "than the speeds' own scatter ({scatter:.2g|velocity}). The theory then leans on very "
+            "short waves, and may need a large m to hold.",
             kind="close_speeds",
-            gap=gaps[close].min(),
-            scatter=scatter[close].max(),
+            first=_place(model, first),
+            second=_place(model, second),
+            gap=gaps[closest],
+            scatter=scatter[closest],
         )
     ]
 

@@ -61,10 +61,12 @@ def resolved_pairs(model: Model, covariance: np.ndarray, edges: np.ndarray) -> n
 def pair_correlation(model: Model, edges: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
     """g between lanes I and J over each bin, as (I, J, bin), and any warning."""
     road = roads.of(model)
+    of_lanes = np.where(road.occupied @ road.weights > 0, 1.0, np.nan)  # an empty lane has no pairs
+    at_random = np.outer(of_lanes, of_lanes)[..., None].repeat(edges.size - 1, -1)
     if not road.mixes:
-        return np.ones((model.lanes, model.lanes, edges.size - 1)), ()
+        return at_random, ()
     sums, error = _summed_by_lane_mode(model, edges) if road.plain else _summed(model, edges)
-    return 1 + sums, series.shortfall(error, _PROMISE)
+    return at_random + sums, series.shortfall(error, _PROMISE)
 
 
 def _summed(model: Model, edges: np.ndarray) -> tuple[np.ndarray, float]:

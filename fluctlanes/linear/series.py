@@ -95,6 +95,7 @@ def shortfall(error: float, wanted: float) -> tuple[str, ...]:
     if error <= wanted:
         return ()
     return (
-        f"The sum over modes reached a relative accuracy of about {error:.0e}, not {wanted:.0e}. "
-        "It converges slowly for a kernel with steps, or for many states of unequal speeds.",
+        f"The sum over modes reached a relative accuracy of only about {error:.1e}, where "
+        f"{wanted:.0e} is usual. It converges slowly for a kernel with steps, or for many "
+        "states of unequal speeds.",
     )

@@ -123,7 +123,7 @@ def spectra(result: xr.Dataset, ax: Axes | None = None, *, lane: int | None = No
         From :func:`fluctlanes.validate`, or from one method, which is shown beside the theory.
     ax : matplotlib.axes.Axes, optional
     lane : int, optional
-        The default is the first.
+        The default is the first in which vehicles come and go.
 
     Examples
     --------
@@ -132,7 +132,7 @@ def spectra(result: xr.Dataset, ax: Axes | None = None, *, lane: int | None = No
     remedy = "Pass the result of a method that has a spectrum."
     result = inputs.require_one(result, "spectrum", ["k"], remedy)
     result = result.isel(time=-1, missing_dims="ignore")
-    own = inputs.pick(result.spectrum, lane=lane)
+    own = inputs.pick(result.spectrum, lane=inputs.lane_to_show(result, lane))
     runs = overlay.with_theory(result)
     is_validation = len(selection.levels(result)) > 1
     if "theory" in runs and is_validation:

@@ -33,7 +33,7 @@ def pair_correlation(
         From a run with `distances`.
     ax : matplotlib.axes.Axes, optional
     lane : int, optional
-        The vehicle's lane. The default is the first.
+        The vehicle's lane. The default is the first in which vehicles come and go.
 
     Examples
     --------
@@ -41,7 +41,7 @@ def pair_correlation(
     """
     remedy = "Run predict, a simulator or validate with distances='auto'."
     result = inputs.require_one(result, "pair_correlation", ["distance"], remedy)
-    pairs = overlay.lane_pairs(result.pair_correlation, lane)
+    pairs = overlay.lane_pairs(result.pair_correlation, inputs.lane_to_show(result, lane))
     runs = selection.levels(result)
     if "theory" not in runs and {"distance_low", "distance_high"} <= set(result.variables):
         edges = np.union1d(result.distance_low, result.distance_high)
@@ -73,7 +73,7 @@ def headways(result: xr.Dataset, ax: Axes | None = None, *, lane: int | None = N
         From the particles, with `distances`.
     ax : matplotlib.axes.Axes, optional
     lane : int, optional
-        The default is the first.
+        The default is the first in which vehicles come and go.
 
     Examples
     --------
@@ -174,7 +174,7 @@ def speeds(result: xr.Dataset, ax: Axes | None = None, *, lane: int | None = Non
         From the particles, with `speeds`.
     ax : matplotlib.axes.Axes, optional
     lane : int, optional
-        The default is the first.
+        The default is the first in which vehicles come and go.
 
     Examples
     --------
@@ -239,7 +239,7 @@ def _within_bins(run: xr.Dataset, dim: str) -> np.ndarray:
 def _histogram(
     result: xr.Dataset, name: str, lane: int | None, ax: Axes | None
 ) -> tuple[xr.Dataset, Axes]:
-    runs = selection.levels(inputs.pick(result, lane=lane))
+    runs = selection.levels(inputs.pick(result, lane=inputs.lane_to_show(result, lane)))
     run, ax = runs.get("particles", next(iter(runs.values()))), style.axes(ax)
     overlay.draw(ax, overlay.quantity(run, name, run[name]), "particles", joined=True)
     ax.set_ylabel(labels.with_unit(result, "probability density", name))

@@ -45,6 +45,7 @@ def space_time(
     """
     remedy = "Run the SDE with save_every, or with noise=False."
     result = inputs.require_one(result, "density", ["time", "x"], remedy)
+    lane = inputs.lane_to_show(result, lane)
     density = inputs.pick(result.density, lane=lane, replica=replica).dropna("time", how="all")
     if not reading.options_at(result).get("noise", True):
         density = _with_its_bump_whole(density, frames.ring_length(result))
@@ -114,7 +115,7 @@ def traces(
     result = inputs.require_one(result, ["position", "vehicle_lane"], ["time", "vehicle"], remedy)
     if "lane" not in result.coords:  # as when only the frames were kept
         result = result.assign_coords(lane=range(reading.model_at(result).lanes))
-    lane = int(inputs.pick(result.lane, lane=lane))
+    lane = int(inputs.pick(result.lane, lane=inputs.lane_to_show(result, lane)))
     vehicles = frames.of_vehicles(result, replica, moving_frame)
     vehicles["in_lane"] = _in_lane(result, vehicles, lane)
     chosen = inputs.pick(vehicles, vehicle=vehicle)

@@ -10,6 +10,7 @@ import xarray as xr
 
 from .. import results
 from ..errors import InputError
+from ..model import road as roads
 from ..results import reading, selection, shaping
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
@@ -87,6 +88,20 @@ def pick(array: Labelled, **labels: Any) -> Labelled:
             position = values.index(label)
         array = array.isel({dim: position}, missing_dims="ignore")
     return array
+
+
+def lane_to_show(result: xr.Dataset, lane: int | None) -> int | None:
+    """The lane that was asked for, or else the first in which anything happens."""
+    model = reading.known_model(result)
+    if lane is not None or model is None or "lane" not in result.dims:
+        return lane
+    road = roads.of(model)
+    has_moves = np.isin(np.arange(road.states), road.source[road.rates > 0])
+    for states in (road.occupied & has_moves, road.occupied):
+        lanes = np.intersect1d(np.flatnonzero(states @ road.weights), result.lane)
+        if lanes.size:
+            return int(lanes[0])
+    return None
 
 
 def holds(result: xr.Dataset, name: str, dims: str = "") -> bool:

@@ -18,6 +18,7 @@ from . import inputs, labels, overlay, style
 _MOST_CURVES = 12
 _MOST_PREDICTIONS = 200  # each takes up to a tenth of a second
 _LOGARITHMIC = 15  # an axis whose ends differ by more than this factor is logarithmic
+_ROOM_FOR_LEGEND = 0.25  # of the data's range: enough for two rows
 _LONGEST_TICK = 24  # characters
 #: What the theory is drawn beside, when it has been sampled.
 _PREDICTED = ("slowdown", "velocity", "fluctuation_slowdown", "state_velocity", "state_share")
@@ -192,14 +193,17 @@ def by_part(result: xr.Dataset, ax: Axes, name: str) -> None:
     if name.endswith("_velocity") and "equispaced_velocity" in result:
         ax.axhline(float(result.equispaced_velocity), label=labels.EVENLY_SPACED, **style.GUIDE)
     if name.endswith("_share"):
-        ax.set_ylim(0, 1.15 * ax.get_ylim()[1])
+        ax.set_ylim(bottom=0)
 
     if dim == "state":
         _name_ticks(ax, np.atleast_1d(result.get("state_name", numbers)))
     else:
         ax.set(xticks=x[:: 1 + x.size // 12], xlim=(x.min() - 0.5, x.max() + 0.5))
     ax.set(xlabel=dim, ylabel=labels.quantity(result, name))
-    style.legend(ax)
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + _ROOM_FOR_LEGEND * (high - low))
+    # Among the data and without a frame, its marks would pass for measurements.
+    style.legend(ax, loc="upper center", ncols=2, edgecolor=style.GREY, columnspacing=1)
 
 
 def _marks(ax: Axes, x: np.ndarray, part: xr.Dataset, method: style.Method) -> None:

@@ -48,7 +48,7 @@ def time_correlation(
     result = inputs.require_one(result, COMPLEX["time_correlation"], ["lag"], _LAGS)
     if k is None and "k" in result.coords:
         k = result.k.values.flat[selection.longest_wave(result)].item()
-    own = inputs.pick(result.time_correlation_real, lane=lane, k=k)
+    own = inputs.pick(result.time_correlation_real, lane=inputs.lane_to_show(result, lane), k=k)
     shown = _lags_to_show(overlay.principal(selection.levels(result)), own)
     finer = _subdivided(result, shown / units.factor(result, "lag"), k or 0)
     runs = overlay.principal(overlay.with_theory(result, modes=k or 0, lags=finer))
@@ -122,7 +122,7 @@ def dynamic_spectrum(
         From a run with `lags`, or from :func:`fluctlanes.dynamic_spectrum`.
     ax : matplotlib.axes.Axes, optional
     lane : int, optional
-        The default is the first.
+        The default is the first in which vehicles come and go.
 
     Examples
     --------
@@ -131,7 +131,7 @@ def dynamic_spectrum(
     done = isinstance(result, xr.Dataset) and "dynamic_spectrum" in result
     name, along = ("dynamic_spectrum", "omega") if done else ("time_correlation_real", "lag")
     result = inputs.require_one(result, name, ["k", along], _LAGS)
-    runs = selection.levels(inputs.pick(result, lane=lane))
+    runs = selection.levels(inputs.pick(result, lane=inputs.lane_to_show(result, lane)))
     method = "particles" if "particles" in runs else next(iter(runs))
     waves = runs[method] if done else frequencies.dynamic_spectrum(runs[method])
     power = waves.dynamic_spectrum.transpose("omega", "k")
@@ -177,7 +177,7 @@ def lane_covariance(result: xr.Dataset, ax: Axes | None = None, *, lane: int | N
         From any method that has ``lane_covariance``.
     ax : matplotlib.axes.Axes, optional
     lane : int, optional
-        The default is the first.
+        The default is the first in which vehicles come and go.
 
     Examples
     --------
@@ -186,7 +186,7 @@ def lane_covariance(result: xr.Dataset, ax: Axes | None = None, *, lane: int | N
     remedy = "Pass the result of predict, the moments or a simulator with noise."
     result = inputs.require_one(result, "lane_covariance", ["lane", "other_lane", "k"], remedy)
     result = result.isel(time=-1, missing_dims="ignore")
-    pairs = overlay.lane_pairs(result.lane_covariance, lane)
+    pairs = overlay.lane_pairs(result.lane_covariance, inputs.lane_to_show(result, lane))
     runs, ax = overlay.principal(overlay.with_theory(result)), style.axes(ax)
     lanes = reading.fixed_parameters(result).get("lanes")
     whole = result.lane.size == result.other_lane.size == lanes  # a slice has no total

@@ -85,14 +85,38 @@ def _meets_another_class(model: Model) -> np.ndarray:
 
 def default(model: Model) -> int:
     """n/2, the shortest wave that a lane can carry; or less, where the equations would diverge."""
-    cut = (1 - _SHARE_AT_FULL_RISK) * min(1, _SHORT_REACH / reach(model))
-    if reach(model) <= _VERY_SHORT_REACH:
-        cut = 1 - _SHARE_AT_VERY_SHORT_REACH
-    modes = max(1, round(results.default_modes(model) * (1 - risk_of_divergence(model) * cut)))
+    modes = _for_its_risk(model)
     has_exposed_dips = roads.of(model).mixes and _meets_another_class(model).any()
     if modes > checks.MAX_MODES or not has_exposed_dips:  # too many are refused later
         return modes
     return _highest_whose_dips_close(Equations(model, modes))
+
+
+def _for_its_risk(model: Model) -> int:
+    cut = (1 - _SHARE_AT_FULL_RISK) * min(1, _SHORT_REACH / reach(model))
+    if reach(model) <= _VERY_SHORT_REACH:
+        cut = 1 - _SHARE_AT_VERY_SHORT_REACH
+    return max(1, round(results.default_modes(model) * (1 - risk_of_divergence(model) * cut)))
+
+
+def default_notes(equations: Equations) -> list[str]:
+    """A warning, if a thin state has more than halved the default.
+
+    On a motorway with lorries, 3 modes in place of 12 missed half of the nonlinear effect.
+    """
+    usual = _for_its_risk(equations.model)
+    if 2 * equations.modes >= usual:
+        return []
+    return [
+        Message(
+            "The default cutoff is only {modes} modes here, since a state with few vehicles may "
+            "make the SDE diverge. Shorter waves come from the linear theory, so nonlinear effects "
+            "are understated. Try modes = {usual}, or as near to it as runs.",
+            kind="low_cutoff",
+            modes=equations.modes,
+            usual=usual,
+        )
+    ]
 
 
 def _highest_whose_dips_close(equations: Equations) -> int:

@@ -187,7 +187,7 @@ def _at_a_stable_cutoff(usual: Equations, options: Options) -> xr.Dataset:
     while True:
         try:
             if plan.equations.modes == usual.modes:
-                return _with_noise(plan, options, [])
+                return _with_noise(plan, options, cutoff.default_notes(usual))
             note = Message(
                 "The SDE diverged at its default cutoff of {usual} modes, so it was run with "
                 "modes = {used}. The linear theory supplies the waves above that.",

@@ -109,7 +109,7 @@ def _nan_where_empty(
         places = [repr(road.names[a]) for a in np.flatnonzero(is_empty & road.occupied)]
     if places:
         notes.append(
-            f"{part.capitalize()} {', '.join(places)} stays empty, as far as this run can tell, "
-            "so the velocity there is undefined (NaN)."
+            f"This run cannot tell the share of {part} {', '.join(places)} from zero, so the "
+            "velocity there is undefined (NaN). If it should not be empty, run for longer."
         )
     return np.where(is_empty, np.nan, share)

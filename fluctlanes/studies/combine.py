@@ -10,11 +10,12 @@ import numpy as np
 import xarray as xr
 
 from .. import checks, results
-from ..messages import join
+from ..messages import join, kind_of
 from ..results import texts
 from .points import Axes, Failure, Outcome, Point
 
 _MOST_NOTES = 5
+_SAID_ONCE = ("too_short", "step_bias", "start_bias", "close_speeds", "queues", "low_cutoff")
 _STATUS = {"refused": "failed", "lost": "failed"}
 
 
@@ -155,10 +156,13 @@ def notes(points: Sequence[Point], outcomes: Sequence[Outcome]) -> list[str]:
     """The first few failures and warnings, each with its points; the variables hold them all."""
     failures: dict[str, list[Point]] = {}
     warned: dict[str, list[Point]] = {}
+    first_of_kind: dict[str, str] = {}  # it stands for the rest, which differ only in their numbers
     unfinished = 0
     for point, outcome in zip(points, outcomes, strict=True):
         if not isinstance(outcome, Failure):
             for note in results.notes_of(outcome):
+                if kind_of(note) in _SAID_ONCE:
+                    note = first_of_kind.setdefault(kind_of(note), note)
                 warned.setdefault(note, []).append(point)
         elif outcome.kind == "interrupted":
             unfinished += 1

@@ -64,7 +64,8 @@ def measure(
         for name, *of_methods in zip(Waves._fields, *by_method.values(), strict=True)
     }
     variables["compared_lag"] = ("k", lags[compared])
-    return variables | _errors(by_method["theory"], by_method["particles"])
+    has_waves = predicted[..., 0].real.max(1) >= NEGLIGIBLE  # unlike a lane that nobody enters
+    return variables | _errors(by_method["theory"], by_method["particles"], has_waves)
 
 
 def _compared_lags(predicted: np.ndarray) -> np.ndarray:
@@ -77,10 +78,10 @@ def _compared_lags(predicted: np.ndarray) -> np.ndarray:
     return 1 + np.abs(np.log(decay_times)).argmin(-1)
 
 
-def _errors(theory: Waves, particles: Waves) -> Variables:
+def _errors(theory: Waves, particles: Waves, lanes: np.ndarray) -> Variables:
     # Lanes are correlated, so the mean of their errors is the safe error of their mean.
-    predicted = Waves(*(by_lane.mean(0) for by_lane in theory))
-    measured = Waves(*(by_lane.mean(0) for by_lane in particles))
+    predicted = Waves(*(by_lane[lanes].mean(0) for by_lane in theory))
+    measured = Waves(*(by_lane[lanes].mean(0) for by_lane in particles))
     return results.labelled(
         "decay_rate_error",
         predicted.decay_rate / measured.decay_rate - 1,
@@ -123,6 +124,7 @@ def _read_off(run: xr.Dataset, modes: int, compared: np.ndarray, guess: np.ndarr
     noise = np.abs(_correlation(run, modes, "_stderr")[:, k, compared])
     modulus = np.abs(correlation[:, k, compared])
     modulus = np.where(modulus > np.maximum(_LOST * noise, _TINY), modulus, np.nan)
+    modulus[correlation[..., 0].real < NEGLIGIBLE] = np.nan  # it is only rounding
     left = modulus / correlation[..., 0].real
 
     # Bartlett's formula: for a Gaussian mode, the part of the noise that lag 0 shares cancels from

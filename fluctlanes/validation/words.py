@@ -95,10 +95,14 @@ def answer(result: xr.Dataset, tolerance: float) -> str:
 def causes(result: xr.Dataset) -> str:
     if not _has(result, "linearisation_error", "discreteness_error"):
         return ""
+    linearising = _measured(result, "linearisation_error")
+    if _has(result, "lna_error"):  # the theory is what the linear SDE samples, without its noise
+        rest = float(result.lna_error - result.discreteness_error)
+        if math.isfinite(rest):
+            linearising = percent(rest, float(result.discreteness_error_stderr))
     return (
         "Treating the vehicles as a smooth density gives "
-        f"{_measured(result, 'discreteness_error')}, and linearising gives "
-        f"{_measured(result, 'linearisation_error')}."
+        f"{_measured(result, 'discreteness_error')}, and linearising gives {linearising}."
     )
 
 

@@ -305,3 +305,12 @@ def test_a_motorway_with_lorries_keeps_its_default_cutoff():
     assert "cutoff_lowered" not in run.attrs
     with pytest.raises(fl.UnstableError):
         simulate(model, modes=2 * options(run)["modes"], seed=1)
+
+
+@unwarned
+def test_a_default_cutoff_that_lorries_lower_far_is_said():
+    declared = fl.Road.load(Path(__file__).parents[2] / "examples" / "roads" / "motorway.toml")
+    model, brief = fl.Model(120, m=2, road=declared), {"duration": 1, "burn_in": 0, "seed": 1}
+    assert "understated" in simulate(model, **brief).attrs["warnings"]
+    assert "understated" not in simulate(model, modes=4, **brief).attrs["warnings"]
+    assert "understated" not in simulate(model.replace(lorries=0), **brief).attrs["warnings"]

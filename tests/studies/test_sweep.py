@@ -246,3 +246,10 @@ def test_solvers_side_by_side_share_the_cores():
         assert all(pool.map(solver, range(3)))
     assert len(counts) == 60
     assert max(counts) <= 2
+
+
+def test_a_warning_that_differs_only_in_its_numbers_comes_once():
+    with pytest.warns(fl.AccuracyWarning) as caught:
+        fl.sweep(fl.particles.simulate, fl.Model(20), {"rate": [1, 2, 3]}, duration=2, seed=1)
+    (too_short,) = (str(each.message) for each in caught if "run is too short" in str(each.message))
+    assert "2 more point(s)" in too_short

@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from support import assert_agrees, invoke, unwarned
 
 import fluctlanes as fl
@@ -136,3 +137,43 @@ def test_the_bias_of_the_chosen_step_is_below_the_error_bar(rate, precision):
     exact = fl.particles.simulate(model, method="exact", **long)
     noise = np.hypot(split.slowdown_stderr, exact.slowdown_stderr)
     assert abs(split.slowdown - exact.slowdown) < allowed + 2 * noise < 1.7 * allowed
+
+
+BUS_LANE = fl.Road(
+    states={
+        "bus": {"lanes": [0], "share": "buses", "free_speed": 0.8},
+        "middle": {"lanes": [1]},
+        "outer": {"lanes": [2]},
+    },
+    moves=[
+        {"from": "middle", "to": "outer", "rate": "rate"},
+        {"from": "outer", "to": "middle", "rate": "rate"},
+    ],
+    parameters={"buses": 0.25},
+)
+
+
+def test_a_lane_without_waves_is_neither_compared_nor_drawn():
+    model = fl.Model(32, beta=3, m=4, road=BUS_LANE)
+    result = fl.validate(model, methods=[], lags=[0.2, 0.4], modes=2, seed=1)
+    assert result.decay_rate.sel(lane=0).isnull().all()
+    assert result.decay_rate_error.notnull().all()
+    for draw in (fl.plot.spectra, fl.plot.time_correlation):
+        assert "lane 1" in draw(result, Figure().subplots()).get_ylabel()
+
+
+def test_an_empty_lane_has_no_pair_correlation():
+    model = fl.Model(32, beta=3, m=4, road=BUS_LANE, buses=0)
+    asked = {"distances": [0, 0.5, 1]}
+    for run in (
+        fl.theory.predict(model, **asked),
+        fl.spde.simulate(model, linear=True, seed=1, **asked),
+    ):
+        is_missing = run.pair_correlation.isnull().all("distance").values
+        assert is_missing.tolist() == [[True] * 3, [True, False, False], [True, False, False]]
+
+
+def test_the_causes_in_words_add_up_to_the_error():
+    result = fl.validate(fl.Model(20), precision=0.1, seed=1)
+    causes = [float(number) for number in re.findall(r"gives (\S+)%", result.attrs["summary"])]
+    assert sum(causes) == pytest.approx(100 * float(result.lna_error), abs=0.11)
