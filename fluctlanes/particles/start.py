@@ -89,15 +89,16 @@ def _checked_states(model: Model, values: np.ndarray) -> np.ndarray:
 def _states_of_lanes(model: Model, values: np.ndarray) -> np.ndarray:
     """A vehicle that is known only by its lane takes that lane's fullest state."""
     arrays = road.of(model)
-    if np.count_nonzero(arrays.class_counts) > 1:
+    in_use = arrays.class_counts[arrays.vehicle_class] > 0
+    in_each_lane = (arrays.weights > 0).T & in_use
+    if any(np.unique(arrays.vehicle_class[states]).size > 1 for states in in_each_lane):
         raise InputError(
-            "initial gives only each vehicle's lane, but the road has several classes of vehicles.",
+            "initial gives only each vehicle's lane, but a lane has several classes of vehicles.",
             "Pass a result from a road with the same states, or a pair (positions, states).",
         )
     shares = road.uniform_flow(model).shares
     # A state that fills the lane wholly comes before one astride it, however thin it is.
     preference = (arrays.weights + shares[:, None] / 2) * (arrays.weights > 0)
-    in_use = arrays.class_counts[arrays.vehicle_class] > 0
     return (preference * in_use[:, None]).argmax(0)[_indices(values, model.lanes)]
 
 
