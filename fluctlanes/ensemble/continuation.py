@@ -51,7 +51,7 @@ class Start:
         weights = seeds.stream(0).random(self.arrays[0].shape[-1]) - 0.5
         # Coarse, so that the rounding that differs with `workers` does not choose other noise.
         sums = np.concatenate([(array @ weights).ravel() for array in self.arrays])
-        return seeds.derive(seed, *np.rint(1e6 * sums % 2**32).astype(np.uint32).tolist())
+        return seeds.derive(seed, *(np.rint(1e6 * sums) % 2**32).astype(np.uint32).tolist())
 
     def options(self) -> dict[str, Any]:
         return {"initial": self.kind, **({"settled_start": self.settled} if self.arrays else {})}

@@ -302,3 +302,8 @@ def test_a_result_in_physical_units_is_continued(sim):
     converted = fl.Units(length_km=3, free_speed_kmh=110).convert(sim.run)
     assert_starts_at(sim.go(converted), sim.frame, sim.run[sim.final])
     assert_starts_at(sim.go(converted.isel(time=1)), sim.frame, sim.run[sim.frame][:, 1])
+
+
+def test_a_start_of_nearly_nothing_has_a_seed_whatever_its_sign():
+    starts = [continuation.Start("density", (np.full((1, 1, 4), x),)) for x in (-1e-9, 1e-9)]
+    assert starts[0].noise_seed(1) == starts[1].noise_seed(1)
