@@ -27,6 +27,7 @@ _LEFT_AT_UNIT_GAIN = 3.0
 # Vehicles chatter about a step in the kernel. That gave up to 0.3% at the default dt.
 _CHATTER = 0.003
 # The largest bias of the SDE at its default step, on 45 random models, without the control's help.
+# Scaled as dt², these held on 68 more at the longest stable step, which is up to 4 times as long.
 _SDE_ON_PAPERS_ROAD = 0.0008
 _SDE_ON_OTHER_ROADS = 0.0015
 _SDE_WITHOUT_CONTROL = 0.002

@@ -12,6 +12,7 @@ how often the intervals of such runs cover the truth.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -77,9 +78,11 @@ def goal(job: Simulation, latest: Progress) -> Schedule | None:
         return None
     had, noise = latest.schedule, sizing.noise_of(job.model, latest.run)
 
-    def fitted(noise: sizing.Noise, burn_in: float, dt: float, least: float) -> Schedule:
+    def fitted(
+        noise: sizing.Noise, burn_in: float, duration_at: Callable[[float], float]
+    ) -> Schedule:
         def schedule_at(dt: float) -> Schedule:
-            return Schedule(dt, burn_in, max(least, _duration(job, latest, dt)), None)
+            return Schedule(dt, burn_in, duration_at(dt), None)
 
         choices = sizing.Choices(
             replicas=job.replicas,
@@ -88,30 +91,31 @@ def goal(job: Simulation, latest: Progress) -> Schedule | None:
             step_bias=job.step_bias(),
             start=job.start,
         )
-        return sizing.fitted_schedule(job.model, schedule_at(dt), noise, choices)
+        return sizing.fitted_schedule(job.model, schedule_at(had.dt), noise, choices)
 
-    lenient = noise._replace(error=_LEEWAY * noise.error)
-    continued = fitted(lenient, had.burn_in, had.dt, least=had.duration)
+    def if_continued(dt: float) -> float:
+        for_precision = _for_precision(job, noise, dt) if noise.error > job.precision else 0.0
+        return max(had.duration, for_precision, _for_modes(job, latest, dt))
+
+    def if_begun_again(dt: float) -> float:
+        return max(_shortest(job, dt), _for_precision(job, noise, dt), _for_modes(job, latest, dt))
+
+    continued = fitted(noise._replace(error=_LEEWAY * noise.error), had.burn_in, if_continued)
     is_unbiased = (continued.dt, continued.burn_in) == (had.dt, had.burn_in)
     if is_unbiased and had.duration >= _for_lags(job):
         return continued if continued.duration > had.duration else None
-    return fitted(noise, latest.age, had.dt, least=_shortest(job, had.dt))
+    return fitted(noise, latest.age, if_begun_again)
 
 
 def _shortest(job: Simulation, dt: float) -> float:
     return max(job.shortest_duration(dt), timing.round_up(_for_lags(job)))
 
 
-def _duration(job: Simulation, latest: Progress, dt: float) -> float:
-    """How long each replica must measure at this step. It is 0 if what it has measured will do."""
-    noise, had = sizing.noise_of(job.model, latest.run), latest.schedule.duration
-    for_modes = _for_modes(job, latest, dt)
-    wanted = for_modes if for_modes > _WORTH_A_RUN * had else 0.0
-    longest = _LONGEST / job.precision**2
-    if noise.error > job.precision and noise.memories < longest:
-        memories = min(noise.memories * (noise.error / (_AIM * job.precision)) ** 2, longest)
-        wanted = max(wanted, timing.memory(job.model, dt) * memories / job.replicas)
-    return timing.round_up(wanted)
+def _for_precision(job: Simulation, noise: sizing.Noise, dt: float) -> float:
+    """How long each replica must measure at this step, for the slow-down's sake."""
+    memories = noise.memories * (noise.error / (_AIM * job.precision)) ** 2
+    memories = min(memories, _LONGEST / job.precision**2)
+    return timing.round_up(timing.memory(job.model, dt) * memories / job.replicas)
 
 
 def _for_lags(job: Simulation) -> float:
@@ -119,7 +123,10 @@ def _for_lags(job: Simulation) -> float:
 
 
 def _for_modes(job: Simulation, latest: Progress, dt: float) -> float:
-    """The duration that the particles' spectrum, or any time correlation, is worth."""
+    """The duration that the particles' spectrum, or any time correlation, is worth.
+
+    It is 0 if that is too little more than has been measured to be worth another run.
+    """
     run, is_particles = latest.run, job.method == "particles"
     spectrum = np.maximum(run.spectrum, NEGLIGIBLE)
     budget = _COST_FOR_A_MODE * min(run.sizes["k"], _MODES_PAID_FOR)
@@ -132,7 +139,8 @@ def _for_modes(job: Simulation, latest: Progress, dt: float) -> float:
     else:
         return 0.0
     wanted = latest.schedule.duration * (error / (_PRECISION_OF_MODES * job.precision)) ** 2
-    return float(np.fmin(wanted, dt * budget / (job.replicas * job.step_cost())))
+    wanted = float(np.fmin(wanted, dt * budget / (job.replicas * job.step_cost())))
+    return timing.round_up(wanted) if wanted > _WORTH_A_RUN * latest.schedule.duration else 0.0
 
 
 def steps_left(job: Simulation, latest: Progress) -> float:
@@ -147,34 +155,47 @@ def finish(job: Simulation, latest: Progress) -> tuple[xr.Dataset, list[str]]:
         wanted = goal(job, latest)
         if wanted is None:
             break
-        had = latest.schedule
-        counts = wanted.burn_in == had.burn_in  # what has been measured so far
-        left = wanted.duration - had.duration if counts else wanted.duration
-        duration = max(
-            timing.round_up(min(left, _GROWTH * had.duration)), _shortest(job, wanted.dt)
-        )
+        dt, burn_in, duration, _ = _next_schedule(job, latest, wanted)
+        timing_options = {"dt": dt, "burn_in": burn_in, "duration": duration}
         try:
-            run = job.run(
-                number,
-                initial=latest.to_continue(),
-                dt=wanted.dt,
-                burn_in=0.0 if counts else wanted.burn_in - latest.age,
-                duration=duration,
-                **job.measures,
-            )
+            run = job.run(number, initial=latest.to_continue(), **timing_options, **job.measures)
         except KeyboardInterrupt:
             run = None
         if run is None or not (run.attrs["complete"] or _is_sharper(run, latest.run)):
             note = "Interrupted: only a shorter run had finished."
             return latest.run.assign_attrs(complete=0), [note]
-        age = latest.age
-        if run.attrs["complete"] and pooling.can_pool(latest.run, run):
-            if counts:
-                run, age = pooling.pooled(latest.run, run), had.burn_in
-            else:
-                run = pooling.with_noise_of_both(latest.run, run)
-        latest = Progress(run, _schedule_of(run, age))
+        latest = _with_next_run(job, latest, run, counts=wanted.burn_in == latest.schedule.burn_in)
     return latest.run, _notes(job, latest)
+
+
+def _next_schedule(job: Simulation, latest: Progress, wanted: Schedule) -> Schedule:
+    """Of the next run on the way to what is `wanted`."""
+    had = latest.schedule
+    if wanted.burn_in == had.burn_in:  # what has been measured counts
+        burn_in, left = 0.0, wanted.duration - had.duration
+    else:
+        burn_in, left = wanted.burn_in - latest.age, wanted.duration
+    if wanted.dt < had.dt and burn_in > _shortest(job, had.dt):
+        # Long waves build up as well at the longer step, so a long wait for them keeps it.
+        return Schedule(had.dt, 0.0, burn_in, None)
+    duration = timing.round_up(min(left, _GROWTH * had.duration))
+    return Schedule(wanted.dt, burn_in, max(duration, _shortest(job, wanted.dt)), None)
+
+
+def _with_next_run(job: Simulation, latest: Progress, run: xr.Dataset, counts: bool) -> Progress:
+    """Pooled with what was measured before, if that `counts` and the sharper error covers its bias.
+
+    Otherwise the new run stands alone, with all that went before as its burn-in.
+    """
+    if not (run.attrs["complete"] and pooling.can_pool(latest.run, run)):
+        return Progress(run, _schedule_of(run, latest.age))
+    if counts:
+        both = pooling.pooled(latest.run, run)
+        together = Progress(both, _schedule_of(both, latest.schedule.burn_in))
+        wanted = goal(job, together)
+        if wanted is None or wanted.burn_in == together.schedule.burn_in:
+            return together
+    return Progress(pooling.with_noise_of_both(latest.run, run), _schedule_of(run, latest.age))
 
 
 def _is_sharper(run: xr.Dataset, than: xr.Dataset) -> bool:

@@ -61,12 +61,19 @@ class Simulation(NamedTuple):
     def longest_lag(self) -> float:
         return max(self.measures.get("lags", [0]))
 
-    def default_step(self) -> float:
+    def first_step(self) -> float:
+        """The simulator's default; but an SDE's slow-down may do with the longest that is stable.
+
+        That is up to four times as long, and `precision` shortens it as far as the error bar needs.
+        It judges only the slow-down, so time correlations keep the default.
+        """
         if self.method == "particles":
             return particle_steps.default(self.model, "split", for_lags=self.longest_lag > 0)
         equations = self._equations()
         uniform = np.zeros((road.of(self.model).states, equations.modes + 1))
-        return sde_steps.default(equations, uniform)
+        if self.longest_lag:
+            return sde_steps.default(equations, uniform)
+        return sde_steps.stable(equations, sde_steps.explicit_rate(equations, uniform))
 
     def step_cost(self) -> float:
         """Nanoseconds for one step of one replica, roughly."""
@@ -76,7 +83,7 @@ class Simulation(NamedTuple):
 
     def step_bias(self) -> bias.StepBias:
         if self.method == "particles":
-            return bias.of_particles(self.model, "split", self.default_step())
+            return bias.of_particles(self.model, "split", self.first_step())
         return sde_defaults.step_bias(self._equations())
 
     def shortest_duration(self, dt: float) -> float:
@@ -85,11 +92,13 @@ class Simulation(NamedTuple):
 
     def first_options(self) -> dict[str, Any]:
         """Where the first run starts, and how long it lasts."""
-        dt = self.default_step()
+        dt = self.first_step()
         if not timing.memory(self.model):  # nothing is random, so there is nothing to size
             return self.measures
         options = self.for_duration(self.shortest_duration(dt))
         options["burn_in"] = timing.round_up(self._first_burn_in(dt))
+        if self.method == "nonlinear_sde" and not self.longest_lag:
+            options["dt"] = dt
         if self._starts_from_theory():
             rng = seeds.stream(self.seed, _START_STREAM)
             modes = self._equations().modes
