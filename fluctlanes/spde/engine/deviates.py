@@ -11,7 +11,6 @@ and takes only 16 random bits.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -26,8 +25,6 @@ _EACH_TAIL = round(_OUTCOMES / 6)
 _JUMP = math.sqrt(_OUTCOMES / (2 * _EACH_TAIL))  # √3, but for the rounding of the tails
 _WORDS_AT_ONCE = 2**15  # NumPy allocates what it draws, and so few need no fresh pages of memory
 _GRID_STREAM, _MODE_STREAM = 2, 3  # keys; the random start has 1
-
-Fill = Callable[[np.random.Generator, np.ndarray], None]  # puts normal deviates in some rows
 
 
 class DeviatesPerStep(NamedTuple):
@@ -76,15 +73,13 @@ class DeviateSupply:
         leading, row = (self._count, steps), 2 * each.points
         normal_rows, bit_rows = (each.channels, 0) if self._normal else (0, each.channels)
         normal = buffers.array("normal", (*leading, normal_rows, row))
-        self._of_grid.fill_normal(normal, _fill_grid_rows)
+        self._of_grid.fill_normal(normal, row)
         bits = buffers.array("bits", (*leading, bit_rows, row), np.uint16)
         self._of_grid.fill_bits(bits)
 
-        shape = (*leading, each.mode_rows, pairs.width(self._modes))
-        of_modes = buffers.array("of_modes", shape, complex)
-        self._of_modes.fill_normal(
-            of_modes, lambda rng, out: _fill_mode_rows(rng, out, self._modes)
-        )
+        shape = (*leading, each.mode_rows, 2, pairs.width(self._modes))
+        of_modes = buffers.array("of_modes", shape)
+        self._of_modes.fill_normal(of_modes, 2 * self._modes + 1)
         if dropped := self._modes - each.modes:
             lower, size = pairs.zeros(*shape[:3], modes=each.modes), 2 * each.modes + 1
             lower[..., :size] = of_modes[..., dropped : dropped + size]
@@ -105,24 +100,27 @@ class _Streams:
         self._seeded += self._unseeded
         return self._seeded
 
-    def fill_normal(self, out: np.ndarray, fill: Fill) -> None:
-        """Fill (pair, step, row, ...), where the steps are a multiple of 2 ** halvings."""
+    def fill_normal(self, out: np.ndarray, used: int) -> None:
+        """Fill (pair, step, row, ...), where the steps are a multiple of 2 ** halvings.
+
+        Along the last axis, what follows the first `used` is padding, and gets zeros.
+        """
         if not out.size:
             return
         if self._coarser is None:
-            self._fill_independent(out, fill)
+            self._fill_independent(out, used)
             return
         # A Brownian bridge: the halves are (whole ± difference)/√2, and add up to the whole step.
         whole, difference = np.empty((2, len(out), out.shape[1] // 2, *out.shape[2:]), out.dtype)
-        self._coarser.fill_normal(whole, fill)
-        self._fill_independent(difference, fill)
+        self._coarser.fill_normal(whole, used)
+        self._fill_independent(difference, used)
         np.add(whole, difference, out[:, ::2])
         np.subtract(whole, difference, out[:, 1::2])
         out *= math.sqrt(0.5)
 
-    def _fill_independent(self, out: np.ndarray, fill: Fill) -> None:
+    def _fill_independent(self, out: np.ndarray, used: int) -> None:
         for rng, of_pair in zip(self._generators(), out, strict=True):
-            fill(rng, of_pair.reshape(-1, out.shape[-1]))
+            _fill_rows(rng, of_pair.reshape(-1, out.shape[-1]), used)
 
     def fill_bits(self, out: np.ndarray) -> None:
         """Fill (pair, step, ...) with random bits. A step must fill whole 64-bit words."""
@@ -135,22 +133,11 @@ class _Streams:
                 piece[:] = rng.bit_generator.random_raw(piece.size)
 
 
-# Compiled, the generator is over twice as fast as from Python.
-
-
 @compiled_with_generator
-def _fill_grid_rows(rng: np.random.Generator, out: np.ndarray) -> None:
-    for i in range(out.size):
-        out.flat[i] = rng.standard_normal()
-
-
-@compiled_with_generator
-def _fill_mode_rows(rng: np.random.Generator, out: np.ndarray, modes: int) -> None:
-    """The real parts of a row are drawn before its imaginary parts."""
+def _fill_rows(rng: np.random.Generator, out: np.ndarray, used: int) -> None:
+    """Compiled, the generator is over twice as fast as from Python."""
     for row in range(len(out)):
-        for i in range(2 * modes + 1):
+        for i in range(used):
             out[row, i] = rng.standard_normal()
-        for i in range(2 * modes + 1):
-            out[row, i] = complex(out[row, i].real, rng.standard_normal())
-        for i in range(2 * modes + 1, out.shape[1]):
-            out[row, i] = 0
+        for i in range(used, out.shape[1]):
+            out[row, i] = 0.0

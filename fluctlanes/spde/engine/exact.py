@@ -47,7 +47,7 @@ class Engine:
     def advance(self, deviates: Deviates, looks: Looks) -> Snapshots:
         scheme, linear = self._scheme, self._scheme.linear
         count, spare = len(self._u), pairs.zeros(linear.states, modes=linear.modes)
-        seen = self._buffers.array("u", (count, looks.steps.size, *spare.shape), complex)
+        seen = self._buffers.array("u", (count, looks.steps.size, *spare.shape))
         _advance(scheme.decay, scheme.root, self._u, deviates.of_modes, looks.steps, spare, seen)
 
         leading, size = (2 * count, looks.steps.size), linear.modes + 1

@@ -19,7 +19,7 @@ import numpy as np
 import pyfftw
 
 from ...ensemble.jit import internal
-from .pairs import unsigned
+from .pairs import number, put, unsigned
 
 TO_GRID, TO_MODES = "FFTW_BACKWARD", "FFTW_FORWARD"
 
@@ -114,9 +114,9 @@ def to_grid(z: np.ndarray, fftw: Transform) -> None:
     cutoff, points = fftw.cutoff, fftw.modes.shape[1]
     for row in range(len(z)):
         for k in range(cutoff + 1):
-            fftw.modes[row, k] = z[row, unsigned(cutoff + k)]
+            fftw.modes[row, k] = number(z, row, cutoff + k)
         for i in range(cutoff):  # k = i − M
-            fftw.modes[row, unsigned(points - cutoff + i)] = z[row, i]
+            fftw.modes[row, unsigned(points - cutoff + i)] = number(z, row, i)
     fftw.execute(fftw.plan, fftw.modes.ctypes.data, fftw.grid.ctypes.data)
 
 
@@ -129,6 +129,6 @@ def to_modes(fftw: Transform, z: np.ndarray) -> None:
     cutoff, points = fftw.cutoff, fftw.modes.shape[1]
     for row in range(len(z)):
         for k in range(cutoff + 1):
-            z[row, unsigned(cutoff + k)] = fftw.modes[row, k]
+            put(z, row, cutoff + k, fftw.modes[row, k])
         for i in range(cutoff):  # k = i − M
-            z[row, i] = fftw.modes[row, unsigned(points - cutoff + i)]
+            put(z, row, i, fftw.modes[row, unsigned(points - cutoff + i)])

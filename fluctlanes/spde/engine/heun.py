@@ -139,11 +139,11 @@ class Engine:
         scheme, scratch, array = self._scheme, self._scheme.scratch, self._buffers.array
         by_pair = (len(self._carried.u), looks.steps.size)
         by_replica = (2 * len(self._carried.u), looks.steps.size)
-        states, width = scratch.rows.next_u.shape
+        states, *mode_row = scratch.rows.next_u.shape
         products = len(scratch.rows.next_products) if looks.with_nonlinear else 0
         seen = Seen(
-            u=array("u", (*by_pair, states, width), complex),
-            products=array("products", (*by_pair, products, width), complex),
+            u=array("u", (*by_pair, states, *mode_row)),
+            products=array("products", (*by_pair, products, *mode_row)),
             variance=array("variance", (*by_replica, scheme.deviates.channels)),
             clipped=array("clipped", by_replica),
         )
