@@ -7,6 +7,7 @@ from support import assert_agrees, label, options, unwarned
 import fluctlanes as fl
 from fluctlanes.ensemble import bias, sizing
 from fluctlanes.ensemble.continuation import Start
+from fluctlanes.validation.simulation import Simulation
 
 particles, spde = fl.particles.simulate, fl.spde.simulate
 
@@ -74,6 +75,20 @@ def test_default_runs_scatter_about_a_far_shorter_step(simulate, model):
     noise = float(np.hypot(error / np.sqrt(8), fine.slowdown_stderr))
     print(label(model), f"bias {gap / error:+.2f} +/- {noise / error:.2f} errors")
     assert abs(gap) < 0.5 * error + 3 * noise
+
+
+@pytest.mark.slow
+@unwarned
+@pytest.mark.parametrize("model", MODELS, ids=label)
+def test_the_sdes_bound_holds_at_the_longest_stable_step(model):
+    """`validate` begins there."""
+    job = Simulation("nonlinear_sde", model, 1, 0.005, {"modes": None}, {"check_step": True})
+    first = job.first_options()
+    run = job.run(0, **first | {"duration": 30 * first["duration"]})
+    noise = sizing.noise_of(model, run)
+    bound = job.step_bias()(first["dt"], noise.gain) * noise.size
+    print(label(model), f"bias {float(run.step_error) / bound:+.2f} of its bound")
+    assert abs(run.step_error) < bound + 3 * run.step_error_stderr
 
 
 @pytest.mark.slow

@@ -13,6 +13,7 @@ from support import assert_agrees, options, unwarned
 import fluctlanes as fl
 from fluctlanes import linear
 from fluctlanes.validation import linear_start, pooling, solving
+from fluctlanes.validation.simulation import Simulation
 
 
 def test_pooled_runs_are_weighted_by_their_durations():
@@ -43,6 +44,46 @@ def test_a_precision_that_the_shortest_run_reaches_buys_no_more():
     runs = json.loads(fl.validate(model, seed=1, methods=["nonlinear_sde"], modes=8).attrs["runs"])
     sde = runs["nonlinear_sde"]
     assert sde["duration"] * sde["replicas"] < 128 * linear.mixing_time(model)
+
+
+def runs_made(monkeypatch, model, method, **settings):
+    """The options of each of a method's runs, and those that `validate` records for it."""
+
+    def run(job, *arguments, real=Simulation.run, **keywords):
+        result = real(job, *arguments, **keywords)
+        made.extend([options(result)] if job.method == method else [])
+        return result
+
+    made = []
+    monkeypatch.setattr(Simulation, "run", run)
+    result = fl.validate(model, methods=[method], seed=1, progress=False, **settings)
+    return made, json.loads(result.attrs["runs"])[method]
+
+
+def test_the_sde_waits_for_long_waves_at_a_longer_step_than_it_measures(monkeypatch):
+    model = fl.Model(200, 4, rate=0.4, beta=1.8, m=0.5, change_time=0.125, incentive=24)
+    (first, wait, *_, last), recorded = runs_made(monkeypatch, model, "nonlinear_sde")
+    assert wait["dt"] == pytest.approx(first["dt"], rel=0.02) and wait["dt"] > 1.5 * last["dt"]
+    assert wait["duration"] > 5 * recorded["duration"]  # which leaves the wait out
+
+
+def test_a_long_run_stands_alone_if_those_before_it_are_too_near_the_start(monkeypatch):
+    """Here they are, but that shows only once the error bar is as small as was asked."""
+    found = []
+
+    def bias(model, start, burn_in, duration):
+        return 1.0 if burn_in < 20 and found else 0.0
+
+    def pooled(*runs, real=pooling.pooled):
+        found.append(True)
+        return real(*runs)
+
+    monkeypatch.setattr(fl.ensemble.bias, "of_long_waves_start", bias)
+    monkeypatch.setattr(pooling, "pooled", pooled)
+    model = fl.Model(rate=0.5)
+    (first, second, *later), recorded = runs_made(monkeypatch, model, "particles", precision=0.003)
+    assert first["burn_in"] < 20 < first["burn_in"] + first["duration"]
+    assert recorded["duration"] == sum(run["duration"] for run in (second, *later))
 
 
 def test_the_verdict_is_shown_before_the_sdes_run(monkeypatch, capsys):
