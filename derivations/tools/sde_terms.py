@@ -91,7 +91,7 @@ def noise_covariance(
     units = np.eye(channels * points + 2 * rows * width)
     on_grid, of_modes = np.split(units, [channels * points], 1)
     on_grid = on_grid.reshape(len(units), channels, points)
-    of_modes = of_modes.copy().view(complex).reshape(len(units), rows, width)
+    of_modes = of_modes.copy().reshape(len(units), rows, 2, width)
     response = _noise_in(_step(scheme, _d(model, phi), on_grid, of_modes))
     return (
         np.einsum("sak,sbl->akbl", response.conj(), response),

@@ -1,5 +1,7 @@
 """An animation shows each saved frame where it was, and can be saved and played."""
 
+import gc
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -62,6 +64,7 @@ def test_a_density_that_drives_freely_stands_still_in_the_moving_frame(tmp_path)
 def test_a_long_run_is_thinned_and_one_without_frames_is_refused():
     run = frames_of(fl.Model(4), duration=0.6)
     times = list(fl.plot.animate(run, Figure()).new_frame_seq())
+    gc.collect()  # or Matplotlib warns in some later test that the animation was never drawn
     np.testing.assert_array_equal(times, run.time[::3])
     with pytest.raises(fl.InputError, match="save_every"):
         fl.plot.animate(fl.theory.predict(fl.Model()))

@@ -60,6 +60,7 @@ def runs_made(monkeypatch, model, method, **settings):
     return made, json.loads(result.attrs["runs"])[method]
 
 
+@unwarned
 def test_the_sde_waits_for_long_waves_at_a_longer_step_than_it_measures(monkeypatch):
     model = fl.Model(200, 4, rate=0.4, beta=1.8, m=0.5, change_time=0.125, incentive=24)
     (first, wait, *_, last), recorded = runs_made(monkeypatch, model, "nonlinear_sde")
@@ -72,7 +73,7 @@ def test_a_long_run_stands_alone_if_those_before_it_are_too_near_the_start(monke
     found = []
 
     def bias(model, start, burn_in, duration):
-        return 1.0 if burn_in < 20 and found else 0.0
+        return 1.0 if burn_in < 10 and found else 0.0
 
     def pooled(*runs, real=pooling.pooled):
         found.append(True)
@@ -82,7 +83,7 @@ def test_a_long_run_stands_alone_if_those_before_it_are_too_near_the_start(monke
     monkeypatch.setattr(pooling, "pooled", pooled)
     model = fl.Model(rate=0.5)
     (first, second, *later), recorded = runs_made(monkeypatch, model, "particles", precision=0.003)
-    assert first["burn_in"] < 20 < first["burn_in"] + first["duration"]
+    assert first["burn_in"] < 10 < first["burn_in"] + first["duration"]
     assert recorded["duration"] == sum(run["duration"] for run in (second, *later))
 
 
