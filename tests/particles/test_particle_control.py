@@ -30,6 +30,21 @@ def test_the_control_sharpens_the_plain_averages(model):
     assert (sharp.spectrum_stderr < plain.spectrum_stderr).sel(k=[1, 2]).all()
 
 
+def test_sharpening_the_states_costs_the_road_little(monkeypatch):
+    """Fitted to each state's own share, the road's error would be 1.6 times that without φ."""
+
+    def fit_controls(run, real=velocities.fit_controls):
+        fit = real(run)
+        without = velocities.slowdown(run, fit._replace(of_share=0.0))
+        ratios.append(velocities.slowdown(run, fit).error / without.error)
+        return fit
+
+    ratios = []
+    monkeypatch.setattr(velocities, "fit_controls", fit_controls)
+    simulate(fl.Model(m=4, change_time=0.5), duration=600, dt=0.05, burn_in=60, seed=1, modes=0)
+    assert ratios[-1] < 1.25
+
+
 @pytest.mark.parametrize("model", ROADS, ids=label)
 def test_the_control_has_mean_zero_under_a_wrong_theory(model, monkeypatch):
     """G is from a road with three times the rate, a third of β, and half the kernel's length."""
