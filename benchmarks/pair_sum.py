@@ -1,6 +1,8 @@
 """The paper's method: Euler steps, with every speed from a sum over all pairs in its lane.
 
 Like the paper's, the sum covers one lap, which is all that counts when α is much less than 2π.
+Nearly all the time goes on exponentials. NumPy computes several at once, and so can beat Numba,
+which calls the C library for each.
 """
 
 from __future__ import annotations
