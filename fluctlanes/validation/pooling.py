@@ -43,7 +43,10 @@ def with_noise_of_both(earlier: xr.Dataset, later: xr.Dataset) -> xr.Dataset:
     meets none has both a low mean and a small error. So no error is left below what the noise of
     both runs would give.
     """
-    before, after = _duration(earlier), _duration(later)
+    # Slow waves keep a long run's error from falling as 1/√time. Scaled back up to a short run, it
+    # would be too wide, so the earlier run counts as no longer than the later one.
+    after = _duration(later)
+    before = min(_duration(earlier), after)
     errors = {}
     for _, error in _measured_by_both(earlier, later):
         # A run's noise is error² × duration. The two are averaged with the durations as weights.

@@ -175,9 +175,12 @@ def _next_schedule(job: Simulation, latest: Progress, wanted: Schedule) -> Sched
         burn_in, left = 0.0, wanted.duration - had.duration
     else:
         burn_in, left = wanted.burn_in - latest.age, wanted.duration
-    if wanted.dt < had.dt and burn_in > _shortest(job, had.dt):
-        # Long waves build up as well at the longer step, so a long wait for them keeps it.
-        return Schedule(had.dt, 0.0, burn_in, None)
+    if wanted.dt < had.dt:
+        at_new_step = job.burn_in_at_new_step(wanted.dt)
+        if burn_in - at_new_step > _shortest(job, had.dt):
+            # Long waves build up as well at the longer step, so a long wait for them keeps it.
+            return Schedule(had.dt, 0.0, burn_in - at_new_step, None)
+        burn_in = max(burn_in, at_new_step)
     duration = timing.round_up(min(left, _GROWTH * had.duration))
     return Schedule(wanted.dt, burn_in, max(duration, _shortest(job, wanted.dt)), None)
 

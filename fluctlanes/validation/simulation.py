@@ -31,6 +31,9 @@ _BURN_IN_AFTER_THEORY = 3
 # lanes mix fast. Without them the slow-down came out 0.45% low, and with them under 0.06%, for m
 # from 1 to 4.
 _BURN_IN_FOR_SHORT_WAVES = 2
+# Those waves also keep a longer step's bias after the step has shrunk: 0.07% at m = 4 and a rate of
+# 20, which was one error bar. Their variance relaxes to e⁻² in this many damping times.
+_BURN_IN_AT_A_NEW_STEP = 1
 _EXACT_BURN_IN = 10  # slowest relaxation times, for the linear SDE, which takes them in a few steps
 _LONGEST_EXACT_BURN_IN = 1e6  # mixing times, and so steps
 
@@ -90,6 +93,9 @@ class Simulation(NamedTuple):
         """The least that gives sound error bars."""
         return timing.round_up(SHORTEST[self.method][1] * timing.memory(self.model, dt))
 
+    def burn_in_at_new_step(self, dt: float) -> float:
+        return timing.round_up(self._damping_times(_BURN_IN_AT_A_NEW_STEP, dt))
+
     def first_options(self) -> dict[str, Any]:
         """Where the first run starts, and how long it lasts."""
         dt = self.first_step()
@@ -138,7 +144,10 @@ class Simulation(NamedTuple):
             slowest = max(memory, linear.longest_wave_time(model))
             return min(_EXACT_BURN_IN * slowest, _LONGEST_EXACT_BURN_IN * memory)
         mixing_times = _BURN_IN_AFTER_THEORY if self._starts_from_theory() else continuation.MIXED
-        damping = linear.fastest_damping(model)
-        short_waves = _BURN_IN_FOR_SHORT_WAVES / damping if damping else 0.0
-        usual = timing.default_burn_in(model, dt, smooth=True)
-        return max(mixing_times * memory, min(short_waves, usual))
+        return max(mixing_times * memory, self._damping_times(_BURN_IN_FOR_SHORT_WAVES, dt))
+
+    def _damping_times(self, count: float, dt: float) -> float:
+        """So many of the short waves', but no longer than a simulator's own burn-in."""
+        damping = linear.fastest_damping(self.model)
+        usual = timing.default_burn_in(self.model, dt, smooth=True)
+        return min(count / damping, usual) if damping else 0.0

@@ -61,6 +61,16 @@ def test_coverage_where_a_low_error_bar_can_end_the_run(precision):
     assert 0.92 <= coverage(fl.Model(), truths, precision=precision, modes=1)[0] <= 0.98
 
 
+def test_the_first_runs_step_leaves_no_bias_in_slow_waves():
+    """They outlast the last run here. With no burn-in at its own step, it was 1.5 scatters high."""
+    model = fl.Model(m=4, rate=20)
+    true = fl.spde.simulate(model, duration=400, burn_in=30, dt=0.002, seed=SEEDS).slowdown
+    options = {"methods": ["nonlinear_sde"], "precision": 0.5, "progress": False}
+    runs = (fl.validate(model, seed=seed, **options) for seed in range(100))
+    found = np.array([run.slowdown.sel(level="nonlinear_sde") for run in runs])
+    assert abs(found.mean() - true) < (0.5 + 3 / np.sqrt(len(found))) * found.std()
+
+
 def test_coverage_where_the_lanes_mix_within_a_step():
     """The total density's waves then outlast thousands of mixing times. The limit is exact."""
     model = fl.Model(60, rate=1e4)
