@@ -46,6 +46,20 @@ def test_a_precision_that_the_shortest_run_reaches_buys_no_more():
     assert sde["duration"] * sde["replicas"] < 128 * linear.mixing_time(model)
 
 
+@pytest.mark.parametrize(
+    ("duration", "error", "expected"),
+    [(1, 28, 40**0.5), (4, 7, 5), (400, 7, 5), (4, 0.5, 1)],
+    ids=["shorter", "as long", "longer", "quieter"],
+)
+def test_a_discarded_runs_noise_widens_the_next_ones_error(duration, error, expected):
+    def run(mean, error, duration):
+        variables = {"slowdown": mean, "slowdown_stderr": float(error)}
+        return xr.Dataset(variables, attrs={"options": json.dumps({"duration": duration})})
+
+    found = pooling.with_noise_of_both(run(9.0, error, duration), run(2.0, 1, 4))
+    assert (found.slowdown, found.slowdown_stderr) == (2, pytest.approx(expected))
+
+
 def runs_made(monkeypatch, model, method, **settings):
     """The options of each of a method's runs, and those that `validate` records for it."""
 
